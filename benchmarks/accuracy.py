@@ -17,8 +17,8 @@ import rankwise as rw
 from rankwise.identification.assembly import assemble, silent
 from rankwise.identification.candidates import Methods
 from rankwise.identification.identify import mapped
-from rankwise.identification.measurements import as_measurements
 from rankwise.identification.search import Request
+from rankwise.measurements import as_measurements
 
 PLANTS, WINDOWS = 204, 6
 # A peer's diverged simulation counts as this error, so that one overflow can't decide a geometric mean.

@@ -10,11 +10,8 @@ from rankwise.errors import ConvergenceWarning, DataWarning, InfeasibleError, In
 
 if TYPE_CHECKING:
     from rankwise import norms, operators, sets
-    from rankwise.identification.covariances import realize_covariances
-    from rankwise.identification.denoise import denoise
     from rankwise.identification.frequency import identify_frequency
     from rankwise.identification.identify import identify
-    from rankwise.identification.realization import realize
     from rankwise.identification.result import Identification
     from rankwise.identification.validation import Validation
     from rankwise.io.models import load, save
@@ -25,6 +22,9 @@ if TYPE_CHECKING:
     from rankwise.matrices.generalized import approximate_generalized
     from rankwise.matrices.nuclear_norm import minimize_nuclear_norm
     from rankwise.matrices.rank import minimize_rank
+    from rankwise.realization.covariances import realize_covariances
+    from rankwise.realization.denoise import denoise
+    from rankwise.realization.realize import realize
     from rankwise.reduction.certify import certify_positive
     from rankwise.reduction.controller import reduce_controller
     from rankwise.reduction.reduce import reduce
@@ -37,11 +37,11 @@ __version__ = "0.1.0"
 
 _SUBPACKAGES = ("estimators", "norms", "operators", "sets")
 _HOMES = {
-    "realize_covariances": "identification.covariances",
-    "denoise": "identification.denoise",
+    "realize_covariances": "realization.covariances",
+    "denoise": "realization.denoise",
     "identify_frequency": "identification.frequency",
     "identify": "identification.identify",
-    "realize": "identification.realization",
+    "realize": "realization.realize",
     "Identification": "identification.result",
     "Validation": "identification.validation",
     "load": "io.models",

@@ -61,8 +61,8 @@ def identify_signals(
 ) -> None:
     """Fit a model to ``signals``, score it on ``other`` or on held-out samples, and hand it over."""
     from rankwise.identification.identify import identify
-    from rankwise.identification.measurements import as_measurements
     from rankwise.identification.score import score
+    from rankwise.measurements import as_measurements
 
     doubts = [*signals.warnings, *(other.warnings if other else ())]
     for note in signals.notes:

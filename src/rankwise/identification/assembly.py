@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 
 from rankwise.errors import InputError
-from rankwise.identification.measurements import Measurements
 from rankwise.identification.noise_model import noise_model
 from rankwise.identification.outcome import Outcome, outcome
 from rankwise.identification.plant import in_user_units, operating_point, packed
@@ -18,6 +17,7 @@ from rankwise.identification.verdict import assumed, doubts
 from rankwise.lti.realization import with_delay
 from rankwise.lti.sampling import unsampled, with_pade_delay
 from rankwise.lti.system import System, to_control
+from rankwise.measurements import Measurements
 from rankwise.results import Array
 from rankwise.threads import one_thread
 

@@ -11,9 +11,9 @@ from rankwise.errors import DataWarning, InputError, warn
 from rankwise.identification.assembly import assemble, silent
 from rankwise.identification.candidates import Methods
 from rankwise.identification.dead_time import LONGEST
-from rankwise.identification.measurements import Measurements, as_measurements, close_input_gaps
 from rankwise.identification.result import Identification
 from rankwise.identification.search import MOST_STATES, Request
+from rankwise.measurements import Measurements, as_measurements, close_input_gaps
 from rankwise.results import Progress
 
 MOST_CHANNELS, MOST_EXPERIMENTS = 64, 200

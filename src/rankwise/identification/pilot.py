@@ -4,12 +4,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from rankwise.identification.linearisation import Fit, unfitted
-from rankwise.identification.measurements import interpolated
 from rankwise.identification.refinement import fit_linear, refine
 from rankwise.identification.sections import Sections, from_poles, modes
 from rankwise.identification.skeletons import quick_sources
 from rankwise.identification.structure import Assumptions, Record, structure
 from rankwise.identification.weighting import Colour, deviance, plain_weighting, whitening
+from rankwise.measurements import interpolated
 from rankwise.results import Array
 
 # The prior's strength in every fit to measurements. Stronger ones did no better on real records, and worse on the bank.

@@ -10,7 +10,11 @@ import numpy as np
 from rankwise.checks import as_array, as_integer, require_memory
 from rankwise.errors import InputError
 from rankwise.identification import uncertainty
-from rankwise.identification.measurements import (
+from rankwise.identification.prediction import Noise, prediction, simulation
+from rankwise.identification.uncertainty import Estimate
+from rankwise.identification.validation import Validation, validation
+from rankwise.lti.system import System
+from rankwise.measurements import (
     Measurements,
     as_experiments,
     as_measurements,
@@ -18,10 +22,6 @@ from rankwise.identification.measurements import (
     interpolated,
     is_several,
 )
-from rankwise.identification.prediction import Noise, prediction, simulation
-from rankwise.identification.uncertainty import Estimate
-from rankwise.identification.validation import Validation, validation
-from rankwise.lti.system import System
 from rankwise.results import Array, Result
 
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rankwise.errors import InputError
-from rankwise.identification.measurements import Measurements
 from rankwise.identification.pilot import robust_spread
 from rankwise.identification.structure import Record, spans_of
+from rankwise.measurements import Measurements
 from rankwise.results import Array
 
 # A channel is constant when its range is within this share of its size, which is rounding.

@@ -4,9 +4,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rankwise.identification.measurements import Measurements, close_input_gaps
 from rankwise.identification.result import Identification
 from rankwise.identification.validation import Validation
+from rankwise.measurements import Measurements, close_input_gaps
 from rankwise.results import Array
 
 # A fit of 80 % leaves 4 % of the variance unexplained, and one of 60 % a sixth.

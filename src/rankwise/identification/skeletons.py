@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from rankwise.identification import subspace
-from rankwise.identification.measurements import interpolated
 from rankwise.identification.sections import Sections, from_poles, modes
 from rankwise.identification.structure import Record
+from rankwise.measurements import interpolated
 from rankwise.results import Array
 
 Source = Callable[[], list[Sections]]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rankwise.identification.path import weight_path
 from rankwise.identification.refinement import solve_normal
 from rankwise.identification.structure import Record, spans_of
 from rankwise.lti.realization import shift_realization
+from rankwise.realization.path import weight_path
 from rankwise.results import Array
 
 Pair = tuple[Array, Array]

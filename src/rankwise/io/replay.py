@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rankwise.errors import DataWarning, InputError, warn
-from rankwise.identification.measurements import interpolated
 from rankwise.identification.prediction import simulation
 from rankwise.identification.result import Identification
 from rankwise.identification.validation import validation
@@ -14,6 +13,7 @@ from rankwise.io.models import SavedModel
 from rankwise.io.read import Record
 from rankwise.io.signals import check_period
 from rankwise.lti.system import as_system
+from rankwise.measurements import interpolated
 from rankwise.results import Array
 
 

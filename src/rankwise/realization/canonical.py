@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rankwise.identification.markov_scan import EXACT
 from rankwise.lti.markov import HankelFactors, MarkovFamily
 from rankwise.lti.system import System
 from rankwise.operators.hankel import hankel
+from rankwise.realization.markov_scan import EXACT
 from rankwise.results import Array
 from rankwise.solvers.minimax import minimax
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from rankwise.checks import as_choice, as_integer, as_number, as_progress
 from rankwise.errors import InputError
-from rankwise.identification.denoise_checks import (
+from rankwise.measurements import as_measurements, is_several
+from rankwise.realization.denoise_checks import (
     as_block_rows,
     as_error_bounds,
     as_sample_weights,
     channel_warnings,
     require_room,
 )
-from rankwise.identification.hankel_problem import bounded_fit, hankel_operator, split_like, weighted_fit
-from rankwise.identification.measurements import as_measurements, is_several
+from rankwise.realization.hankel_problem import bounded_fit, hankel_operator, split_like, weighted_fit
 from rankwise.results import Array, Progress, Result, Status, warn_unless_converged
 from rankwise.solvers.first_order import MAX_ITERATIONS, METHODS, solve
 from rankwise.solvers.problem import Iterate, Problem

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rankwise.identification.measurements import interpolated
+from rankwise.measurements import interpolated
 from rankwise.operators.hankel import Hankel
 from rankwise.operators.projected import ProjectedHankel
 from rankwise.results import Array

@@ -7,11 +7,11 @@ import numpy as np
 
 from rankwise.checks import as_array, as_integer, as_number, as_progress
 from rankwise.errors import InfeasibleError, InputError
-from rankwise.identification.markov_scan import EXACT, Scan
 from rankwise.lti.markov import spectral_radius
 from rankwise.lti.simulation import impulse_response as markov_parameters
 from rankwise.lti.system import System, to_control
 from rankwise.norms.scaling import binary_unit
+from rankwise.realization.markov_scan import EXACT, Scan
 from rankwise.results import Array, Progress, Result
 
 # With fewer samples than this, noise can't be told from dynamics, and the data are taken as exact.

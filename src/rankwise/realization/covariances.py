@@ -8,7 +8,12 @@ from scipy import linalg
 
 from rankwise.checks import as_array, as_integer, as_number
 from rankwise.errors import InputError
-from rankwise.identification.canonical import (
+from rankwise.lti.markov import spectral_radius, within_radius
+from rankwise.lti.simulation import impulse_response
+from rankwise.lti.system import System, to_control
+from rankwise.norms.scaling import numerical_rank
+from rankwise.operators.hankel import hankel
+from rankwise.realization.canonical import (
     FEWEST_CORRELATIONS,
     HORIZON,
     canonical_factors,
@@ -16,12 +21,7 @@ from rankwise.identification.canonical import (
     refitted,
     significant_order,
 )
-from rankwise.identification.markov_scan import EXACT, Scan, completed
-from rankwise.lti.markov import spectral_radius, within_radius
-from rankwise.lti.simulation import impulse_response
-from rankwise.lti.system import System, to_control
-from rankwise.norms.scaling import numerical_rank
-from rankwise.operators.hankel import hankel
+from rankwise.realization.markov_scan import EXACT, Scan, completed
 from rankwise.results import Array, Result
 
 # A stationary process has no pole on the unit circle, so a pure tone becomes a very sharp resonance.

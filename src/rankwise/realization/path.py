@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankwise.identification.hankel_problem import hankel_operator, split_like, weighted_fit
 from rankwise.norms.nuclear import left_singular
+from rankwise.realization.hankel_problem import hankel_operator, split_like, weighted_fit
 from rankwise.results import Array
 from rankwise.solvers.first_order import solve
 from rankwise.solvers.problem import Problem

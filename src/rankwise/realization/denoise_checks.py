@@ -7,9 +7,9 @@ import numpy as np
 
 from rankwise.checks import as_array, as_flag, as_integer, memory_limit, require_memory
 from rankwise.errors import InputError
-from rankwise.identification.hankel_problem import hankel_operator
-from rankwise.identification.measurements import Measurements, is_several
+from rankwise.measurements import Measurements, is_several
 from rankwise.operators.projected import ProjectedHankel
+from rankwise.realization.hankel_problem import hankel_operator
 from rankwise.results import Array
 from rankwise.solvers.first_order import WORKING_MATRICES
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.linalg import null_space
 
 import rankwise as rw
-from rankwise.identification.path import weight_path
 from rankwise.operators import ProjectedHankel
+from rankwise.realization.path import weight_path
 from rankwise.solvers.first_order import METHODS
 
 Y, U = record(samples=26)
