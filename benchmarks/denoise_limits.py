@@ -10,10 +10,10 @@ from measure import SHARED, peak_megabytes, print_table, shared_tool, timed
 from scipy.linalg import null_space
 
 import rankwise as rw
-from rankwise.solvers.admm import MEMORY, admm
-from rankwise.solvers.fits import Quadratic
-from rankwise.solvers.problem import Problem
-from rankwise.solvers.start import cold_start
+from rankwise.solvers.nuclear.first_order.admm import MEMORY, admm
+from rankwise.solvers.nuclear.fits import Quadratic
+from rankwise.solvers.nuclear.problem import Problem
+from rankwise.solvers.nuclear.start import cold_start
 
 
 def beside_scs(baseline, samples=150, block_rows=10):

@@ -15,7 +15,7 @@ from measure import SHARED, geometric_mean, peak_megabytes, print_table, shared_
 from simple_methods import smoothed_nesterov, subgradient
 
 import rankwise as rw
-from rankwise.solvers.first_order import METHODS
+from rankwise.solvers.nuclear.solve import METHODS
 
 TOL, MATCH = 1e-4, 2e-4
 MAX_ITERATIONS, BASELINE_ITERATIONS = 20_000, 1000

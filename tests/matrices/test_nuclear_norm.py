@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import rankwise as rw
-from rankwise.solvers.first_order import METHODS
+from rankwise.solvers.nuclear.solve import METHODS
 
 RNG = np.random.default_rng(0)
 BASIS, OFFSET, CENTER = RNG.normal(size=(6, 5, 4)), RNG.normal(size=(5, 4)), RNG.normal(size=6)

@@ -11,7 +11,7 @@ from scipy.linalg import null_space
 import rankwise as rw
 from rankwise.operators import ProjectedHankel
 from rankwise.realization.path import weight_path
-from rankwise.solvers.first_order import METHODS
+from rankwise.solvers.nuclear.solve import METHODS
 
 Y, U = record(samples=26)
 GAPPY = with_gaps(Y)

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from rankwise.solvers.block_nuclear import minimize_block_norms
 from rankwise.solvers.minimax import minimax
+from rankwise.solvers.nuclear.blocks import minimize_block_norms
 from rankwise.solvers.spectral_sums import derivatives, pull_back, singular_values
 
 

@@ -11,7 +11,7 @@ from rankwise.matrices.nuclear_problem import NuclearProblem
 from rankwise.operators.base import Operator
 from rankwise.operators.basis import MatrixBasis
 from rankwise.results import Array
-from rankwise.solvers.interior_point import Constraints
+from rankwise.solvers.nuclear.interior_point.approximation import Constraints
 
 # Asymmetry or a negative eigenvalue of Q below this share of its size is rounding error.
 _ROUNDING = 1e-10

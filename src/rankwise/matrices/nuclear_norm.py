@@ -11,13 +11,13 @@ from rankwise.matrices.nuclear_checks import checked_problem
 from rankwise.matrices.nuclear_problem import NuclearProblem, require_feasible
 from rankwise.operators.basis import MatrixBasis
 from rankwise.results import Array, Progress, Result, Status, warn_unless_converged
-from rankwise.solvers import first_order
-from rankwise.solvers.fits import Box, Fit, Quadratic
-from rankwise.solvers.interior_point import interior_point
-from rankwise.solvers.least_norm import least_norm
-from rankwise.solvers.path_following import NewtonSolution
-from rankwise.solvers.problem import Problem
-from rankwise.solvers.second_order import newton_basis
+from rankwise.solvers.nuclear.fits import Box, Fit, Quadratic
+from rankwise.solvers.nuclear.interior_point.approximation import interior_point
+from rankwise.solvers.nuclear.interior_point.least_norm import least_norm
+from rankwise.solvers.nuclear.interior_point.path_following import NewtonSolution
+from rankwise.solvers.nuclear.problem import Problem
+from rankwise.solvers.nuclear.second_order import newton_basis
+from rankwise.solvers.nuclear.solve import MAX_ITERATIONS, METHODS, solve
 
 _NEWTON_ITERATIONS = 100
 # Up to this many operations an iteration (about half a second), stored matrices go straight to the interior point.
@@ -76,7 +76,7 @@ def minimize_nuclear_norm(
     ``method`` is "auto", "interior_point" (Liu and Vandenberghe) or a first-order method of ``denoise``; those take
     either weights or bounds, and no other constraint. Raises ``InfeasibleError`` if the constraints can't be met.
     """
-    as_choice(method, "method", first_order.METHODS)
+    as_choice(method, "method", METHODS)
     tol, progress = as_number(tol, "tol", above=0, most=0.5), as_progress(progress)
     limit = None if max_iterations is None else as_integer(max_iterations, "max_iterations", least=1)
     problem = checked_problem(basis, offset, quadratic, center, bounds, inequalities, equalities)
@@ -102,9 +102,7 @@ def minimize_nuclear_norm(
         x = solved.unknowns(found.x).reshape(shape)
     else:
         posed = Problem(problem.operator, fit, offset=problem.offset if problem.offset.any() else None)
-        last = first_order.solve(
-            posed, method, tol=tol, max_iterations=limit or first_order.MAX_ITERATIONS, progress=progress
-        )
+        last = solve(posed, method, tol=tol, max_iterations=limit or MAX_ITERATIONS, progress=progress)
         found = NewtonSolution(
             last.x, posed.image(last.x), last.dual, last.objective, last.gap, 0.0, last.iterations, last.status
         )

@@ -11,7 +11,7 @@ from rankwise.operators.base import Operator
 from rankwise.operators.basis import MatrixBasis
 from rankwise.results import Array
 from rankwise.solvers.definite import independent_directions
-from rankwise.solvers.interior_point import Constraints
+from rankwise.solvers.nuclear.interior_point.approximation import Constraints
 
 # A combination of the basis matrices this much weaker than the strongest costs the Newton matrix too many digits.
 _NEARLY_DEPENDENT = 3e-4

@@ -18,8 +18,8 @@ from rankwise.realization.denoise_checks import (
 )
 from rankwise.realization.hankel_problem import bounded_fit, hankel_operator, split_like, weighted_fit
 from rankwise.results import Array, Progress, Result, Status, warn_unless_converged
-from rankwise.solvers.first_order import MAX_ITERATIONS, METHODS, solve
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.problem import Iterate, Problem
+from rankwise.solvers.nuclear.solve import MAX_ITERATIONS, METHODS, solve
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,7 @@ from rankwise.measurements import Measurements, is_several
 from rankwise.operators.projected import ProjectedHankel
 from rankwise.realization.hankel_problem import hankel_operator
 from rankwise.results import Array
-from rankwise.solvers.first_order import WORKING_MATRICES
+from rankwise.solvers.nuclear.solve import WORKING_MATRICES
 
 # Enough for orders up to about 15 from one output, and cheap.
 _DEFAULT_BLOCK_ROWS = 30

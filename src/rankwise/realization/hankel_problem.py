@@ -8,7 +8,7 @@ from rankwise.measurements import interpolated
 from rankwise.operators.hankel import Hankel
 from rankwise.operators.projected import ProjectedHankel
 from rankwise.results import Array
-from rankwise.solvers.fits import Balls, BlockQuadratic, Fit, Quadratic
+from rankwise.solvers.nuclear.fits import Balls, BlockQuadratic, Fit, Quadratic
 
 
 def hankel_operator(ys: Sequence[Array], us: Sequence[Array], block_rows: int) -> Hankel:

@@ -9,10 +9,10 @@ from rankwise.lti.system import System
 from rankwise.norms.scaling import numerical_rank
 from rankwise.operators.hankel import Hankel, hankel
 from rankwise.results import Array, Progress
-from rankwise.solvers.first_order import solve
-from rankwise.solvers.fits import Quadratic
 from rankwise.solvers.minimax import minimax
-from rankwise.solvers.problem import Problem
+from rankwise.solvers.nuclear.fits import Quadratic
+from rankwise.solvers.nuclear.problem import Problem
+from rankwise.solvers.nuclear.solve import solve
 
 # An error below this share of the largest entry is an exact fit.
 EXACT = 1e-10

@@ -8,8 +8,8 @@ import numpy as np
 from rankwise.norms.nuclear import left_singular
 from rankwise.realization.hankel_problem import hankel_operator, split_like, weighted_fit
 from rankwise.results import Array
-from rankwise.solvers.first_order import solve
-from rankwise.solvers.problem import Problem
+from rankwise.solvers.nuclear.problem import Problem
+from rankwise.solvers.nuclear.solve import solve
 
 
 class PathPoint(NamedTuple):

@@ -17,8 +17,8 @@ from rankwise.lti.system import System
 from rankwise.matrices.nuclear_problem import require_feasible
 from rankwise.operators.hankel_basis import HankelBasis
 from rankwise.results import Array, Progress, Status
-from rankwise.solvers.interior_point import interior_point
 from rankwise.solvers.minimax import minimax
+from rankwise.solvers.nuclear.interior_point.approximation import interior_point
 from rankwise.synthesis.bounds import Aim
 
 # The Hankel matrix is square up to this side. For a longer horizon it keeps that many entries, but not fewer rows.

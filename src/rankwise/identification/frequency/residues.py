@@ -5,8 +5,8 @@ import numpy as np
 from rankwise.identification.frequency.samples import Samples
 from rankwise.identification.frequency.vector_fitting import PoleFit, orthonormal
 from rankwise.results import Array
-from rankwise.solvers.block_nuclear import minimize_block_norms
 from rankwise.solvers.minimax import minimax
+from rankwise.solvers.nuclear.blocks import minimize_block_norms
 
 # A term that adds less than this share of the tolerance to the response counts as absent.
 NEGLIGIBLE = 1e-2

@@ -9,13 +9,13 @@ from rankwise.checks import as_choice, require_memory
 from rankwise.errors import InputError
 from rankwise.norms.scaling import binary_unit
 from rankwise.results import Progress
-from rankwise.solvers.admm import MEMORY
-from rankwise.solvers.choice import plan
-from rankwise.solvers.fits import Quadratic
-from rankwise.solvers.problem import Iterate, Problem, Solution
-from rankwise.solvers.run import FIRST_ORDER, Run, Stage
-from rankwise.solvers.second_order import newton_suits
-from rankwise.solvers.start import cold_start, warm_start
+from rankwise.solvers.nuclear.choice import plan
+from rankwise.solvers.nuclear.first_order.admm import MEMORY
+from rankwise.solvers.nuclear.fits import Quadratic
+from rankwise.solvers.nuclear.problem import Iterate, Problem, Solution
+from rankwise.solvers.nuclear.run import FIRST_ORDER, Run, Stage
+from rankwise.solvers.nuclear.second_order import newton_suits
+from rankwise.solvers.nuclear.start import cold_start, warm_start
 from rankwise.threads import SMALL_PRODUCT, one_thread
 
 METHODS = ("auto", *FIRST_ORDER, "interior_point")

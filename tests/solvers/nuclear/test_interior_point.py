@@ -4,10 +4,10 @@ from numpy.testing import assert_allclose
 
 from rankwise.operators.basis import MatrixBasis
 from rankwise.operators.hankel_basis import HankelBasis
-from rankwise.solvers import newton_matrix as assembly
 from rankwise.solvers.definite import definite_solver
-from rankwise.solvers.interior_point import interior_point
-from rankwise.solvers.nuclear_cone import Point, Scaling
+from rankwise.solvers.nuclear.interior_point import newton_matrix as assembly
+from rankwise.solvers.nuclear.interior_point.approximation import interior_point
+from rankwise.solvers.nuclear.interior_point.cone import Point, Scaling
 
 
 def interior(shape, rng):

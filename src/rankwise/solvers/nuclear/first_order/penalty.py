@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rankwise.results import Array
-from rankwise.solvers.problem import Problem
+from rankwise.solvers.nuclear.problem import Problem
 
 # The penalty is reviewed after this many iterations, and later after a quarter of those made so far.
 _FIRST_REVIEW = 5

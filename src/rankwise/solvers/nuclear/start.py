@@ -4,8 +4,8 @@ import numpy as np
 
 from rankwise.norms.nuclear import clip, spectral_norm
 from rankwise.results import Array
-from rankwise.solvers.fits import Quadratic
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.fits import Quadratic
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 
 def cold_start(problem: Problem, tol: float) -> Iterate:

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from itertools import count
 
 from rankwise.norms.nuclear import clip
-from rankwise.solvers.penalty import AdaptivePenalty, balanced_penalty
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.first_order.penalty import AdaptivePenalty, balanced_penalty
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 # Just under the golden ratio, up to which their appendix B proves convergence.
 STEP_LENGTH = 1.61

@@ -15,9 +15,9 @@ from rankwise.norms.scaling import EPS
 from rankwise.operators.basis import Basis
 from rankwise.results import Array, Progress
 from rankwise.solvers.definite import definite_solver, independent_directions
-from rankwise.solvers.newton_matrix import newton_matrix, working_bytes
-from rankwise.solvers.nuclear_cone import Point, Scaling
-from rankwise.solvers.path_following import ConePoint, Measure, NewtonSolution, Step, follow
+from rankwise.solvers.nuclear.interior_point.cone import Point, Scaling
+from rankwise.solvers.nuclear.interior_point.newton_matrix import newton_matrix, working_bytes
+from rankwise.solvers.nuclear.interior_point.path_following import ConePoint, Measure, NewtonSolution, Step, follow
 from rankwise.threads import SMALL_FACTORIZATION, one_thread
 
 Constraints = tuple[Array, Array]

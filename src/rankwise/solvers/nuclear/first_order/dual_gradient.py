@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from rankwise.norms.nuclear import clip
-from rankwise.solvers.fits import Quadratic
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.fits import Quadratic
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 # A step may lower the dual value, as long as it stays above the worst of this many before it.
 _REMEMBERED = 20

@@ -10,9 +10,9 @@ import numpy as np
 
 from rankwise.norms.nuclear import clip
 from rankwise.results import Array
-from rankwise.solvers.fits import Quadratic
-from rankwise.solvers.penalty import balanced_penalty
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.first_order.penalty import balanced_penalty
+from rankwise.solvers.nuclear.fits import Quadratic
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 # An inner solve ends when its gradient has fallen to this share of the first, or after this many steps.
 _INNER_TOL, _INNER_STEPS = 0.1, 100

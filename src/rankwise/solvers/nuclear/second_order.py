@@ -10,8 +10,8 @@ from rankwise.operators.base import Operator
 from rankwise.operators.hankel import Hankel
 from rankwise.operators.projected import ProjectedHankel
 from rankwise.results import Progress
-from rankwise.solvers.fits import Balls, BlockQuadratic, Box, Fit, Quadratic
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.fits import Balls, BlockQuadratic, Box, Fit, Quadratic
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 if TYPE_CHECKING:
     from rankwise.operators.basis import Basis
@@ -42,7 +42,7 @@ def newton_bytes(operator: Operator) -> float:
 
 def newton_solution(problem: Problem, tol: float, budget: int, progress: Progress | None) -> tuple[Iterate, int]:
     """The interior-point method's answer and its count of iterations."""
-    from rankwise.solvers.interior_point import interior_point
+    from rankwise.solvers.nuclear.interior_point.approximation import interior_point
 
     fit = problem.fit
     require_memory(newton_bytes(problem.operator), "The interior-point method", "use method='admm'")

@@ -13,9 +13,9 @@ import numpy as np
 from rankwise.norms.nuclear import clip
 from rankwise.results import Array
 from rankwise.solvers.anderson import Anderson
-from rankwise.solvers.fits import Quadratic
-from rankwise.solvers.penalty import AdaptivePenalty, balanced_penalty, penalty_ceiling
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.first_order.penalty import AdaptivePenalty, balanced_penalty, penalty_ceiling
+from rankwise.solvers.nuclear.fits import Quadratic
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 # Iteration counts are flat around these two.
 RELAXATION = 1.6

@@ -8,7 +8,7 @@ import numpy as np
 
 from rankwise.operators.base import Operator
 from rankwise.results import Array, Result, Status
-from rankwise.solvers.fits import Fit
+from rankwise.solvers.nuclear.fits import Fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rankwise.results import Array, Progress, Status
-from rankwise.solvers.nuclear_cone import Point, Scaling
+from rankwise.solvers.nuclear.interior_point.cone import Point, Scaling
 
 # An optimum below this share of the data counts as zero, and the gap is then measured against the share.
 _ZERO_OBJECTIVE = 1e-5

@@ -5,17 +5,17 @@ import sys
 from typing import NamedTuple
 
 from rankwise.results import Progress, Status
-from rankwise.solvers.accelerated_dual_gradient import accelerated_dual_gradient
-from rankwise.solvers.admm import admm
-from rankwise.solvers.dual_admm import dual_admm
-from rankwise.solvers.dual_gradient import dual_gradient
-from rankwise.solvers.dual_proximal_point import dual_proximal_point
-from rankwise.solvers.fits import Quadratic
-from rankwise.solvers.gap import Bounds
-from rankwise.solvers.linearized_admm import linearized_admm
-from rankwise.solvers.problem import Iterate, Method, Problem, Solution
-from rankwise.solvers.second_order import newton_solution
-from rankwise.solvers.split_admm import split_admm
+from rankwise.solvers.nuclear.first_order.accelerated_dual_gradient import accelerated_dual_gradient
+from rankwise.solvers.nuclear.first_order.admm import admm
+from rankwise.solvers.nuclear.first_order.dual_admm import dual_admm
+from rankwise.solvers.nuclear.first_order.dual_gradient import dual_gradient
+from rankwise.solvers.nuclear.first_order.dual_proximal_point import dual_proximal_point
+from rankwise.solvers.nuclear.first_order.linearized_admm import linearized_admm
+from rankwise.solvers.nuclear.first_order.split_admm import split_admm
+from rankwise.solvers.nuclear.fits import Quadratic
+from rankwise.solvers.nuclear.gap import Bounds
+from rankwise.solvers.nuclear.problem import Iterate, Method, Problem, Solution
+from rankwise.solvers.nuclear.second_order import newton_solution
 
 FIRST_ORDER: dict[str, Method] = {
     "admm": admm,

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from itertools import count
 
 from rankwise.norms.nuclear import clip
-from rankwise.solvers.fits import Quadratic
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.fits import Quadratic
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 # In a long run the points swing about the optimum, and their weighted average is about ten times nearer to it.
 _AVERAGE_FROM = 40

@@ -14,8 +14,8 @@ from rankwise.norms.scaling import EPS
 from rankwise.operators.basis import MatrixBasis
 from rankwise.results import Array, Progress, Status
 from rankwise.solvers.definite import definite_solver, independent_directions
-from rankwise.solvers.nuclear_cone import Point, Scaling
-from rankwise.solvers.path_following import ConePoint, Measure, NewtonSolution, Step, follow
+from rankwise.solvers.nuclear.interior_point.cone import Point, Scaling
+from rankwise.solvers.nuclear.interior_point.path_following import ConePoint, Measure, NewtonSolution, Step, follow
 
 # The Newton step, and then passes of iterative refinement.
 _PASSES = 3

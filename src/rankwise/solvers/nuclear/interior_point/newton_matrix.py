@@ -9,7 +9,7 @@ from rankwise.norms.scaling import EPS
 from rankwise.operators.basis import Basis
 from rankwise.operators.hankel_basis import HankelBasis
 from rankwise.results import Array
-from rankwise.solvers.nuclear_cone import Scaling
+from rankwise.solvers.nuclear.interior_point.cone import Scaling
 
 # One term by FFT takes as long, for each entry of H, as this many multiplications inside a matrix product.
 _TERM_COST = 1000

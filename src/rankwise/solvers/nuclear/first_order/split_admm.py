@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from rankwise.norms.nuclear import clip
-from rankwise.solvers.admm import DAMPING, MEMORY, RELAXATION
 from rankwise.solvers.anderson import Anderson
-from rankwise.solvers.penalty import AdaptivePenalty, balanced_penalty, penalty_ceiling
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.first_order.admm import DAMPING, MEMORY, RELAXATION
+from rankwise.solvers.nuclear.first_order.penalty import AdaptivePenalty, balanced_penalty, penalty_ceiling
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 
 def split_admm(problem: Problem, start: Iterate, tol: float) -> Iterator[Iterate]:

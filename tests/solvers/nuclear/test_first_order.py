@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 
 import rankwise as rw
 from rankwise.operators import Hankel, Operator, ProjectedHankel
-from rankwise.solvers.admm import admm
 from rankwise.solvers.anderson import Anderson
-from rankwise.solvers.choice import plan
-from rankwise.solvers.first_order import METHODS, solve
-from rankwise.solvers.fits import Balls, BlockQuadratic, Box, Quadratic
-from rankwise.solvers.gap import Bounds
-from rankwise.solvers.problem import Problem
-from rankwise.solvers.start import cold_start
+from rankwise.solvers.nuclear.choice import plan
+from rankwise.solvers.nuclear.first_order.admm import admm
+from rankwise.solvers.nuclear.fits import Balls, BlockQuadratic, Box, Quadratic
+from rankwise.solvers.nuclear.gap import Bounds
+from rankwise.solvers.nuclear.problem import Problem
+from rankwise.solvers.nuclear.solve import METHODS, solve
+from rankwise.solvers.nuclear.start import cold_start
 
 SET_METHODS = ["auto", "admm", "linearized_admm", "dual_admm", "interior_point"]
 

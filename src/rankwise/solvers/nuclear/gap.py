@@ -8,7 +8,7 @@ from rankwise.norms.nuclear import singular_values, spectral_norm
 from rankwise.norms.scaling import EPS
 from rankwise.operators.base import LinearMap
 from rankwise.results import Array
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 # Singular values below this many eps times the size of the matrix's terms are rounding, and count as zero.
 _ROUNDING = 64 * EPS

@@ -9,10 +9,10 @@ a dozen whatever the tolerance, but their cost grows with the square of the unkn
 import math
 
 from rankwise.checks import memory_limit
-from rankwise.solvers.fits import Quadratic
-from rankwise.solvers.problem import Problem
-from rankwise.solvers.run import Stage
-from rankwise.solvers.second_order import is_hankel, newton_bytes, newton_suits
+from rankwise.solvers.nuclear.fits import Quadratic
+from rankwise.solvers.nuclear.problem import Problem
+from rankwise.solvers.nuclear.run import Stage
+from rankwise.solvers.nuclear.second_order import is_hankel, newton_bytes, newton_suits
 
 # With a gap above this at the start, dual gradient steps never finished within their trial.
 _EASY_GAP, _TRIAL_ITERATIONS = 0.06, 8

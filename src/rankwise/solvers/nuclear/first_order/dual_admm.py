@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from itertools import count
 
 from rankwise.norms.nuclear import clip
-from rankwise.solvers.linearized_admm import STEP_LENGTH
-from rankwise.solvers.penalty import AdaptivePenalty, balanced_penalty
-from rankwise.solvers.problem import Iterate, Problem
+from rankwise.solvers.nuclear.first_order.linearized_admm import STEP_LENGTH
+from rankwise.solvers.nuclear.first_order.penalty import AdaptivePenalty, balanced_penalty
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 
 def dual_admm(problem: Problem, start: Iterate, tol: float) -> Iterator[Iterate]:
