@@ -132,6 +132,10 @@ CASES = {
     ),
     "Validation": Case(RECORD, lambda R, unit: identified(unit).validate(R[:, 0], R[:, -1]).error),
     "denoise": Case(RECORD, lambda R, unit: rw.denoise(R[:, 0], R[:, -1], weight=unit, block_rows=4).x / unit),
+    "denoise realize": Case(
+        RECORD, lambda R, unit: rw.denoise(R[:, 0], R[:, -1], weight=unit, block_rows=4).realize(1).model.dcgain()
+    ),
+    "denoise_path": Case(RECORD, lambda R, unit: rw.denoise_path(R[:, 0], R[:, -1], block_rows=4).weights / unit),
     "identify_frequency": Case(SWEEP, swept),
     "realize": Case(DECAY, lambda D, unit: rw.realize(D).impulse_response / unit),
     "realize_covariances": Case(DECAY, lambda D, unit: rw.realize_covariances(D[:, 0]).covariances / unit),

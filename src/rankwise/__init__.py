@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from rankwise.realization.covariances import realize_covariances
     from rankwise.realization.denoise import denoise
     from rankwise.realization.realize import realize
+    from rankwise.realization.trade_off import denoise_path
     from rankwise.reduction.certify import certify_positive
     from rankwise.reduction.controller import reduce_controller
     from rankwise.reduction.reduce import reduce
@@ -39,6 +40,7 @@ _SUBPACKAGES = ("estimators", "norms", "operators", "sets")
 _HOMES = {
     "realize_covariances": "realization.covariances",
     "denoise": "realization.denoise",
+    "denoise_path": "realization.trade_off",
     "identify_frequency": "identification.frequency",
     "identify": "identification.identify",
     "realize": "realization.realize",
@@ -77,6 +79,7 @@ __all__ = [
     "complete",
     "complete_covariance",
     "denoise",
+    "denoise_path",
     "design_feedforward",
     "design_step_response",
     "identify",

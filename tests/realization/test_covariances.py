@@ -1,5 +1,7 @@
+import cvxpy as cp
 import numpy as np
 import pytest
+from hankel_cases import optimum, squares
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
@@ -87,3 +89,34 @@ def test_a_tone_in_noise():
 def test_bad_input(covariances):
     with pytest.raises(rw.InputError):
         rw.realize_covariances(covariances)
+
+
+def test_the_regularised_problem_agrees_with_cvxpy():
+    record = np.random.default_rng(0).normal(size=(300, 2)).cumsum(axis=0) % 3 - 1.5
+    lags = np.array([record[k:].T @ record[: 300 - k] for k in range(8)]) / 300
+    lags[3], lags[5, 0, 1] = np.nan, np.nan
+    y = [cp.Variable((2, 2)) for _ in lags[1:]]
+    norm = cp.normNuc(cp.bmat([y[i : i + 5] for i in range(3)]))
+    best = optimum(sum(squares(*pair) for pair in zip(y, lags[1:], strict=True)) + 0.02 * norm)
+    found = rw.realize_covariances(lags, weight=0.02, block_rows=3)
+    assert found.objective == pytest.approx(best, rel=1e-4) and found.gap <= 1e-6
+    assert np.allclose(found.regularized[1], y[0].value, atol=1e-3)
+
+
+def test_a_weight_finds_an_arma_process_and_does_not_shrink_it():
+    record = lfilter([1, 0.3], [1, -1.2, 0.7], np.random.default_rng(0).normal(size=20_000))
+    lags = np.array([record[k:] @ record[: len(record) - k] for k in range(40)]) / len(record)
+    lags[8] = np.nan
+    found = rw.realize_covariances(lags, weight=0.1)
+    assert found.order == 2 and found.error < 0.05
+    assert np.allclose(np.poly(found.model.A), [1, -1.2, 0.7], atol=0.05)
+    assert rw.realize_covariances(lags, weight=1e3).order == 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"weight": 0}, {"block_rows": 3}, {"weight": 1, "samples": 9}, {"weight": 1, "block_rows": 2, "order": 2}],
+)
+def test_bad_arguments_of_the_regularised_form(options):
+    with pytest.raises(rw.InputError, match=list(options)[-1]):
+        rw.realize_covariances(0.5 ** np.arange(9), **options)

@@ -1,9 +1,11 @@
+import control
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
+from scipy.signal import dimpulse
 
 import rankwise as rw
 
@@ -93,7 +95,7 @@ def test_scale_changes_nothing(scale):
         ([], {}),
         ([np.nan], {}),
         ([1, np.inf], {}),
-        ([1j, 1], {}),
+        ([1, 2], {"time_axis": 1}),
         ([1, 2], {"order": 2}),
         ([1, 2], {"order": 1, "tol": 1}),
         ([1], {"dt": 0}),
@@ -102,3 +104,19 @@ def test_scale_changes_nothing(scale):
 def test_bad_input(sequence, options):
     with pytest.raises(rw.InputError):
         rw.realize(sequence, **options)
+
+
+def test_the_layouts_of_python_control_and_scipy():
+    a, b, c, d = np.diag([0.5, -0.7]), np.array([[1.0, 0.3], [0.4, 1.0]]), np.eye(3, 2) + 1, np.zeros((3, 2))
+    response = control.impulse_response(control.ss(a, b, c, d, 1), np.arange(30))
+    for found in rw.realize(response.outputs, time_axis=-1), rw.realize(dimpulse((a, b, c, d, 1), n=30)[1]):
+        assert found.order == 2 and np.allclose(found.model.C @ found.model.B, c @ b)
+    for unclear in response, response.outputs, response.outputs[:, 0]:
+        with pytest.raises(rw.InputError, match="time_axis=-1"):
+            rw.realize(unclear)
+
+
+def test_a_response_with_more_channels_than_samples_is_taken_with_a_warning():
+    wide = np.outer(0.5 ** np.arange(14), np.arange(40.0))
+    assert "time_axis" in rw.realize(wide).warnings[0]
+    assert rw.realize(wide[:5], time_axis=0).order == 1

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rankwise.checks import as_array, as_choice, as_integer, as_number, as_progress
+from rankwise.checks import as_array, as_choice, as_flag, as_integer, as_number, as_progress
 from rankwise.errors import InfeasibleError, InputError
-from rankwise.matrices.nuclear_checks import checked_problem
+from rankwise.matrices.nuclear_checks import checked_complex_problem, checked_problem, has_imaginary_part
 from rankwise.matrices.nuclear_problem import NuclearProblem, require_feasible
 from rankwise.operators.basis import MatrixBasis
 from rankwise.results import Array, Progress, Result, Status, warn_unless_converged
@@ -58,20 +58,24 @@ def minimize_nuclear_norm(
     inequalities: tuple[Any, Any] | None = None,
     equalities: tuple[Any, Any] | None = None,
     measurements: Any = None,
+    complex_x: bool = False,
     method: str = "auto",
     tol: float = 1e-7,
     max_iterations: int | None = None,
     progress: Progress | None = None,
 ) -> NuclearSolution:
-    """Minimise ``|sum_i x[i] basis[i] - offset|_* + (x - center)' quadratic (x - center) / 2`` over real ``x``.
+    """Minimise ``|sum_i x[i] basis[i] - offset|_* + (x - center)' quadratic (x - center) / 2`` over ``x``.
 
     ``basis`` is an ``(n, p, q)`` array, a list of dense or sparse matrices, or an ``rw.operators.Operator``; then ``x``
     has the operator's input shape. The matrices may be complex, and dependent. ``quadratic`` is a number, a weight for
     each unknown, or a positive semidefinite matrix. ``bounds=(lower, upper)`` limit ``x``, ``inequalities=(G, h)`` ask
     for ``G x <= h`` and ``equalities=(E, f)`` for ``E x = f``, on the flattened ``x``.
 
+    ``x`` is real, unless ``complex_x`` is set or ``quadratic``, ``center``, ``equalities`` or ``measurements`` is
+    complex. A complex ``x`` takes no bounds or inequalities, and the quadratic term is then Hermitian.
+
     With ``measurements`` it solves the least-norm form instead: the least ``|X|_*`` with
-    ``<basis[i], X> = measurements[i]``. Then ``matrix`` is ``X``, and ``x`` is ``X`` flattened.
+    ``vdot(basis[i], X) = measurements[i]``. Then ``matrix`` is ``X``, and ``x`` is ``X`` flattened.
 
     ``method`` is "auto", "interior_point" (Liu and Vandenberghe) or a first-order method of ``denoise``; those take
     either weights or bounds, and no other constraint. Raises ``InfeasibleError`` if the constraints can't be met.
@@ -79,20 +83,26 @@ def minimize_nuclear_norm(
     as_choice(method, "method", METHODS)
     tol, progress = as_number(tol, "tol", above=0, most=0.5), as_progress(progress)
     limit = None if max_iterations is None else as_integer(max_iterations, "max_iterations", least=1)
-    problem = checked_problem(basis, offset, quadratic, center, bounds, inequalities, equalities)
+    complex_x = as_flag(complex_x, "complex_x") or has_imaginary_part(quadratic, center, equalities, measurements)
+    if complex_x:
+        if bounds is not None or inequalities is not None:
+            raise InputError("A complex x has no order, so it takes no bounds or inequalities; use equalities.")
+        problem, complex_shape = checked_complex_problem(basis, offset, quadratic, center, equalities)
+    else:
+        problem = checked_problem(basis, offset, quadratic, center, bounds, inequalities, equalities)
     shape, fit = problem.operator.input_shape, _fit(problem)
     if measurements is not None:
-        if any(each is not None for each in (offset, quadratic, bounds, inequalities, equalities)) or problem.doubled:
-            raise InputError(
-                "measurements takes a real basis and no other term or constraint; use minimize_rank for those."
-            )
+        if any(each is not None for each in (offset, quadratic, bounds, inequalities, equalities)):
+            raise InputError("measurements takes no other term or constraint; use minimize_rank for those.")
+        if problem.doubled and not complex_x:
+            problem = checked_complex_problem(basis, None, None, None, None)[0]
         fit = None
     if fit is None and method not in ("auto", "interior_point"):
         raise InputError(f"method {method!r} takes either weights or bounds, and no other constraint; use 'auto'.")
 
     if measurements is not None:
         found, method = _least_norm(problem, measurements, tol, limit or _NEWTON_ITERATIONS, progress), "interior_point"
-        x = found.matrix.ravel()
+        x = problem.restored(found.matrix).ravel()
     elif fit is None or method == "interior_point" or (method == "auto" and _is_small(problem)):
         problem = problem.without_bounds()
         solved, method = problem.reconditioned(), "interior_point"
@@ -108,6 +118,8 @@ def minimize_nuclear_norm(
         )
         x, method = problem.unknowns(last.x.ravel()).reshape(shape), last.method
 
+    if complex_x and measurements is None:
+        x = ([1, 1j] @ x.reshape(2, -1)).reshape(complex_shape)
     if not (np.isfinite(x).all() and np.isfinite(found.objective)):
         raise InputError("The answer is beyond the range of floating point; rescale basis or offset.")
     warn_unless_converged("minimize_nuclear_norm", found.status, found.iterations, max(found.gap, found.residual), tol)
@@ -164,14 +176,15 @@ def _newton(problem: NuclearProblem, tol: float, limit: int, progress: Progress 
 def _least_norm(
     problem: NuclearProblem, measurements: Any, tol: float, limit: int, progress: Progress | None
 ) -> NewtonSolution:
-    operator, values = problem.operator, as_array(measurements, "measurements").ravel()
-    if len(values) != len(problem.scale):
-        raise InputError(
-            f"measurements has {len(values)} values; pass one for each of the {len(problem.scale)} matrices."
-        )
+    operator, values = problem.operator, as_array(measurements, "measurements", complex_ok=problem.doubled).ravel()
+    if len(values) != (count := len(problem.scale) // (1 + problem.doubled)):
+        raise InputError(f"measurements has {len(values)} values; pass one for each of the {count} matrices.")
+    if problem.doubled:
+        # Real forms have half the inner product of their complex matrices.
+        values = np.append(values.real, values.imag) / 2
     basis = operator if isinstance(operator, MatrixBasis) else MatrixBasis(operator.basis())
     found = least_norm(basis, values * problem.scale, tol=tol, max_iterations=limit, progress=progress)
     if found.status is Status.INFEASIBLE:
-        missed = np.abs(basis.adjoint(found.matrix) / problem.scale - values).max()
+        missed = np.abs(basis.adjoint(found.matrix) / problem.scale - values).max() * (1 + problem.doubled)
         raise InfeasibleError(f"The measurements contradict each other; least squares misses one by {missed:.3g}.")
     return found

@@ -9,6 +9,7 @@ from rankwise.errors import InfeasibleError
 from rankwise.norms.scaling import EPS, numerical_rank
 from rankwise.operators.base import Operator
 from rankwise.operators.basis import MatrixBasis
+from rankwise.operators.real_form import complex_form
 from rankwise.results import Array
 from rankwise.solvers.definite import independent_directions
 from rankwise.solvers.nuclear.interior_point.approximation import Constraints
@@ -22,7 +23,8 @@ class NuclearProblem:
     """``|operator(w) - offset|_* + (w - center)' quadratic (w - center) / 2`` under constraints, with flat ``w``.
 
     The user's ``x`` is ``scale * w``, or ``scale * (mixing @ w)``. A ``doubled`` problem is the real form of a complex
-    one: ``[[Re, -Im], [Im, Re]] / 2``, which has the same nuclear norm.
+    one: ``[[Re, -Im], [Im, Re]] / 2``, which has the same nuclear norm. Complex unknowns are held as their real parts
+    and then their imaginary parts.
     """
 
     operator: Operator
@@ -47,10 +49,7 @@ class NuclearProblem:
 
     def restored(self, matrix: Array) -> Array:
         """A matrix of the real form, as the user's."""
-        if not self.doubled:
-            return matrix
-        (a, b), (c, d) = (np.hsplit(half, 2) for half in np.vsplit(matrix, 2))
-        return np.asarray(a + d + 1j * (c - b))
+        return complex_form(matrix) if self.doubled else matrix
 
     def without_bounds(self) -> "NuclearProblem":
         """The same problem with the bounds among the linear constraints."""

@@ -56,9 +56,9 @@ def spectral_norm(matrix: Array) -> float:
 
 
 def left_singular(matrix: Array, resolution: float = 0.0, accuracy: float = 1e-10) -> tuple[Array, Array]:
-    """The left singular vectors and the singular values of a real matrix, in falling order.
+    """The left singular vectors and the singular values, in falling order.
 
-    Values of ``resolution`` and above have at least the relative ``accuracy``, as far as rounding allows.
+    With a ``resolution``, which is for real matrices, only values above it are sure to have the relative ``accuracy``.
     """
     if resolution > 0 and len(matrix) <= matrix.shape[1]:
         # Rounding moves each eigenvalue of a Gram matrix by about eps times the largest.

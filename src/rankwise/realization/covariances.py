@@ -22,6 +22,7 @@ from rankwise.realization.canonical import (
     significant_order,
 )
 from rankwise.realization.markov_scan import EXACT, Scan, completed
+from rankwise.realization.regularized import regularized_system
 from rankwise.results import Array, Result
 
 # A stationary process has no pole on the unit circle, so a pure tone becomes a very sharp resonance.
@@ -45,6 +46,9 @@ class StochasticRealization(Result):
 
     ``covariances`` are the model's own, gaps filled. ``error`` is their largest difference from a known one, as a
     correlation. ``singular_values`` are the canonical correlations of past and future.
+
+    With a ``weight``, ``regularized`` solves problem 5.1 to ``objective`` within the relative ``gap``, and
+    ``singular_values`` are those of its Hankel matrix.
     """
 
     model: Any
@@ -54,16 +58,29 @@ class StochasticRealization(Result):
     covariances: Array = field(repr=False)
     singular_values: Array = field(repr=False)
     warnings: tuple[str, ...]
+    regularized: Array | None = field(default=None, repr=False)
+    objective: float | None = None
+    gap: float | None = None
 
 
 def realize_covariances(
-    covariances: Any, *, samples: int | None = None, order: int | None = None, dt: float = 1.0
+    covariances: Any,
+    *,
+    samples: int | None = None,
+    order: int | None = None,
+    weight: float | None = None,
+    block_rows: int | None = None,
+    dt: float = 1.0,
 ) -> StochasticRealization:
     """The lowest-order stationary process found with ``E y[t + k] y[t]' = covariances[k]``. NaN entries are free.
 
     The shape is ``(lags,)`` or ``(lags, p, p)``, from lag 0, which must be known. Exact covariances are matched
     exactly. For estimates the order is the number of canonical correlations that stand out of the sampling noise,
     whose level comes from ``samples``, the length of the record, or else from the smaller correlations.
+
+    A ``weight`` asks instead for problem 5.1 of Fazel, Pong, Sun and Tseng: the lags from 1 are replaced by the ``y``
+    that minimises ``|y - covariances|^2 / 2 + weight * |H(y)|_*``, where ``H`` has ``block_rows`` (half the lags, up to
+    30). The order is then the rank of ``H(y)``, unless it is given.
     """
     given = as_array(covariances, "covariances", ndim=(1, 3), missing=True)
     data = given.reshape(len(given), 1, 1).copy() if given.ndim == 1 else given.copy()
@@ -72,13 +89,23 @@ def realize_covariances(
     deviations = _deviations(data)
     lags, channels = data.shape[:2]
     order = None if order is None else as_integer(order, "order", most=max((lags - 1) // 2, 0) * channels)
-    data = data / deviations / deviations[:, None]
+    data, units = data / deviations / deviations[:, None], np.outer(deviations, deviations)
     if np.nanmax(np.abs(data)) > _LARGEST_CORRELATION or np.linalg.eigvalsh(data[0])[0] < EXACT:
         raise InputError("covariances are not those of a stationary process with independent channels; check lag 0.")
 
-    best, correlations = _fit(data, order, samples)
+    regularized = objective = gap = None
+    if weight is not None:
+        if samples is not None:
+            raise InputError("samples and weight were both given; each sets the order, so pass one.")
+        system, found = regularized_system(given.reshape(data.shape)[1:], deviations, weight, block_rows, order)
+        best, correlations, objective, gap = _process(system, data), found.singular_values, found.objective, found.gap
+        regularized = np.concatenate([data[:1] * units, found.x]).reshape(given.shape)
+    elif block_rows is not None:
+        raise InputError("block_rows was given without weight; it sizes the matrix whose norm the weight multiplies.")
+    else:
+        best, correlations = _fit(data, order, samples)
     a, gain, c, identity, _ = best.system
-    model, units = System(a, gain / deviations, deviations[:, None] * c, identity, dt), np.outer(deviations, deviations)
+    model = System(a, gain / deviations, deviations[:, None] * c, identity, dt)
     return StochasticRealization(
         to_control(model, [f"e[{index}]" for index in range(channels)]),
         model.order,
@@ -87,6 +114,9 @@ def realize_covariances(
         (best.covariances * units).reshape(given.shape),
         correlations,
         best.warnings,
+        regularized,
+        objective,
+        gap,
     )
 
 

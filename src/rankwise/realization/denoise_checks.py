@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from rankwise.checks import as_array, as_flag, as_integer, memory_limit, require_memory
+from rankwise.checks import as_array, as_integer, memory_limit, require_memory
 from rankwise.errors import InputError
 from rankwise.measurements import Measurements, is_several
 from rankwise.operators.projected import ProjectedHankel
+from rankwise.realization.complex_signals import real_form
 from rankwise.realization.hankel_problem import hankel_operator
 from rankwise.results import Array
 from rankwise.solvers.nuclear.solve import WORKING_MATRICES
 
 # Enough for orders up to about 15 from one output, and cheap.
-_DEFAULT_BLOCK_ROWS = 30
+DEFAULT_BLOCK_ROWS = 30
 # H(u), its orthonormal basis, and the same for twice as many shifts, with the temporaries of a QR factorisation.
 _INPUT_MATRICES = 9
 # Relative to its diagonal, a weight matrix may be this far from symmetric, and must be this far from singular.
 _MATRIX_TOL = 1e-10
 
 
-def channel_warnings(data: Measurements, noisy_inputs: Any) -> tuple[str, ...]:
+def channel_warnings(data: Measurements, noisy_inputs: bool) -> tuple[str, ...]:
     """Refuse channels that can't be used, and describe those that add nothing."""
-    noisy_inputs = as_flag(noisy_inputs, "noisy_inputs")
     y, u = np.vstack(data.y), np.vstack(data.u)
     if noisy_inputs and not u.size:
         raise InputError("noisy_inputs is set but u is None; pass the inputs.")
@@ -48,7 +48,7 @@ def as_block_rows(value: Any, data: Measurements) -> int:
     lengths, outputs, inputs = [len(y) for y in data.y], len(data.outputs), len(data.inputs)
     if value is None:
         square = (sum(lengths) + len(lengths)) // (outputs + inputs + len(lengths))
-        value = max(min(square, _DEFAULT_BLOCK_ROWS, min(lengths)), 1)
+        value = max(min(square, DEFAULT_BLOCK_ROWS, min(lengths)), 1)
     block_rows = as_integer(value, "block_rows", least=1)
     if block_rows > min(lengths):
         where = "y has" if len(lengths) == 1 else "The shortest experiment has"
@@ -60,6 +60,9 @@ def require_room(data: Measurements, block_rows: int, noisy_inputs: bool) -> Non
     """Refuse a problem that the inputs leave nothing of, or that does not fit in memory."""
     samples, outputs, inputs = sum(map(len, data.y)), len(data.outputs), len(data.inputs)
     per_row = WORKING_MATRICES * outputs + (WORKING_MATRICES if noisy_inputs else _INPUT_MATRICES) * inputs
+    # The real form of a complex matrix has twice the rows and twice the columns.
+    copies = 1 + np.iscomplexobj(data.y[0])
+    per_row *= copies**2
     fitting = int(memory_limit() / (8 * per_row * samples))
     remedy = f"use block_rows={fitting} or less" if fitting else "use a shorter record"
     columns = samples - len(data.y) * (block_rows - 1)
@@ -67,8 +70,8 @@ def require_room(data: Measurements, block_rows: int, noisy_inputs: bool) -> Non
     if noisy_inputs or columns > inputs * block_rows:
         return
     # Steps and repeated channels span less than their count, so here the rank decides.
-    operator = hankel_operator(data.y, data.u, block_rows)
-    if isinstance(operator, ProjectedHankel) and len(operator.row_space) == columns:
+    operator = hankel_operator(real_form(data.y), real_form(data.u), block_rows)
+    if isinstance(operator, ProjectedHankel) and len(operator.row_space) == copies * columns:
         most = (samples + len(data.y) - 1) // (inputs + len(data.y))
         remedy = f"use block_rows={most} or less, or a longer record" if most else "use a longer record"
         raise InputError(

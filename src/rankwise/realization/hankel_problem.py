@@ -7,6 +7,7 @@ import numpy as np
 from rankwise.measurements import interpolated
 from rankwise.operators.hankel import Hankel
 from rankwise.operators.projected import ProjectedHankel
+from rankwise.realization.complex_signals import complex_matrix, real_form
 from rankwise.results import Array
 from rankwise.solvers.nuclear.fits import Balls, BlockQuadratic, Fit, Quadratic
 
@@ -18,6 +19,13 @@ def hankel_operator(ys: Sequence[Array], us: Sequence[Array], block_rows: int) -
     if us[0].shape[1] == 0:
         return Hankel(shape, block_rows, lengths)
     return ProjectedHankel(shape, block_rows, np.vstack(us), lengths)
+
+
+def hankel_matrix(ys: Sequence[Array], us: Sequence[Array], block_rows: int) -> Array:
+    """``H(y) P`` of real or complex experiments."""
+    real = real_form(ys)
+    matrix = hankel_operator(real, real_form(us), block_rows).apply(np.vstack(real))
+    return complex_matrix(matrix, block_rows) if np.iscomplexobj(ys[0]) else matrix
 
 
 def weighted_fit(ys: Sequence[Array], weights: Array | float = 1.0) -> Fit:

@@ -7,7 +7,10 @@ from rankwise.lti.markov import HankelFactors, MarkovFamily, within_radius
 from rankwise.lti.simulation import impulse_response
 from rankwise.lti.system import System
 from rankwise.norms.scaling import numerical_rank
+from rankwise.operators.base import Operator
 from rankwise.operators.hankel import Hankel, hankel
+from rankwise.operators.real_form import RealForm
+from rankwise.realization.complex_family import ComplexMarkovFamily
 from rankwise.results import Array, Progress
 from rankwise.solvers.minimax import minimax
 from rankwise.solvers.nuclear.fits import Quadratic
@@ -38,10 +41,13 @@ def completed(sequence: Array) -> Array:
     known = ~np.isnan(sequence)
     if known.all() or not np.any(sequence[known]):
         return np.nan_to_num(sequence)
-    operator = Hankel(sequence.shape, _block_rows(sequence.shape, _MOST_COMPLETION_ROWS))
-    problem = Problem(operator, Quadratic(np.nan_to_num(sequence), known), _COMPLETION_WEIGHT)
-    found = solve(problem, "admm", tol=_COMPLETION_TOL, max_iterations=_COMPLETION_ITERATIONS)
-    return np.where(known, sequence, found.x)
+    operator: Operator = Hankel(sequence.shape, _block_rows(sequence.shape, _MOST_COMPLETION_ROWS))
+    centre, is_complex = np.where(known, sequence, 0), np.iscomplexobj(sequence)
+    if is_complex:
+        operator, centre = RealForm(operator), np.stack([centre.real, centre.imag])
+    problem = Problem(operator, Quadratic(centre, known), _COMPLETION_WEIGHT)
+    x = solve(problem, "admm", tol=_COMPLETION_TOL, max_iterations=_COMPLETION_ITERATIONS).x
+    return np.where(known, sequence, x[0] + 1j * x[1] if is_complex else x)
 
 
 def _block_rows(shape: tuple[int, ...], most_rows: int) -> int:
@@ -75,9 +81,10 @@ class Scan:
     def likeliest(self, most: int) -> int:
         """An exact fit with numbers to spare, or else the choice of Schwarz's criterion."""
         values, size = self.factors.values, sum(self.feedthrough.shape)
+        numbers = self.count * (1 + np.iscomplexobj(self.sequence))
 
         def score(order: int) -> float:
-            penalty = order * size * np.log(self.count) * self.count / (self.count - order * size - 1)
+            penalty = order * size * np.log(numbers) * self.count / (self.count - order * size - 1)
             return float(self.count * np.log(self.squares[order]) + penalty)
 
         clear = int(np.count_nonzero(values > _STANDS_OUT * np.median(values)))
@@ -127,27 +134,32 @@ class Scan:
         for lower in range(order - 1, max(last - 1, 0), -1):
             for source in {lower + 1, min(lower + 2, order), lower - 1} & set(self.systems):
                 fitted = impulse_response(self.systems[source], len(self.sequence) + 1)[1:]
-                factors = _factors(np.where(self.known, self.sequence, fitted.clip(-_LARGEST_FILL, _LARGEST_FILL)))
+                fitted /= np.fmax(np.abs(fitted) / _LARGEST_FILL, 1)
+                factors = _factors(np.where(self.known, self.sequence, fitted))
                 if lower <= len(factors.values):
                     self._fit(lower, factors, goal)
 
     def _fit(self, order: int, factors: HankelFactors, goal: float | None) -> None:
         if self.progress is not None:
             self.progress(f"Trying order {order}", len(self.systems) / (len(self.systems) + _PATIENCE**2))
-        values, samples = self.sequence[self.known], len(self.sequence) + 1
         start = factors.system(order, self.feedthrough, 1.0)
-        families = [
-            MarkovFamily(each, samples, lambda markov: markov[1:][self.known], values, values)
-            for each in (start, within_radius(start, _MOST_GROWTH ** (1 / samples)), within_radius(start, 1.0))
-        ]
+        radii = (np.inf, _MOST_GROWTH ** (1 / (len(self.sequence) + 1)), 1.0)
+        families = [self._family(start, radius) for radius in radii]
         family = min(families, key=lambda each: float(np.linalg.norm(each.errors(each.origin))))
         parameters = family.origin
         if order and self.count * len(parameters) ** 2 <= _MOST_REFINING:
             parameters = minimax(family, parameters, goal=goal, highest_power=2 if goal is None else 512, steps=25)
         errors = family.errors(parameters)
-        peak, squares = float(np.abs(errors).max(initial=0)), float(np.sum(errors**2))
+        peak, squares = float(np.abs(errors).max(initial=0)), float(np.sum(np.abs(errors) ** 2))
         if order not in self.systems or (squares < self.squares[order] if goal is None else peak < self.peaks[order]):
             self.systems[order], self.peaks[order], self.squares[order] = family.system(parameters), peak, squares
+
+    def _family(self, start: System, radius: float) -> MarkovFamily | ComplexMarkovFamily:
+        """The systems near ``start``, once its poles are drawn within ``radius``."""
+        if np.iscomplexobj(self.sequence):
+            return ComplexMarkovFamily(start, self.sequence, radius)
+        values, samples = self.sequence[self.known], len(self.sequence) + 1
+        return MarkovFamily(within_radius(start, radius), samples, lambda each: each[1:][self.known], values, values)
 
 
 def _factors(sequence: Array, rows: int | None = None) -> HankelFactors:

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from rankwise.checks import as_array, as_integer, as_number, as_progress
+from rankwise.checks import as_integer, as_number, as_progress
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.lti.markov import spectral_radius
 from rankwise.lti.simulation import impulse_response as markov_parameters
-from rankwise.lti.system import System, to_control
+from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit
+from rankwise.realization.impulse_axes import as_markov_parameters
 from rankwise.realization.markov_scan import EXACT, Scan
+from rankwise.realization.state_space import as_model
 from rankwise.results import Array, Progress, Result
 
 # With fewer samples than this, noise can't be told from dynamics, and the data are taken as exact.
@@ -26,6 +28,7 @@ class Realization(Result):
     """``error`` is the largest difference from a known entry, and ``impulse_response`` the model's, gaps filled.
 
     ``errors[i]`` was reached at ``orders[i]``. ``singular_values`` are those of the data's Hankel matrix.
+    For complex data, ``model`` is a ``scipy.signal.StateSpace``, since python-control holds only real ones.
     """
 
     model: Any
@@ -36,6 +39,7 @@ class Realization(Result):
     orders: Array = field(repr=False)
     errors: Array = field(repr=False)
     warnings: tuple[str, ...]
+    poles: Array = field(repr=False)
 
 
 def realize(
@@ -45,18 +49,22 @@ def realize(
     order: int | None = None,
     max_order: int | None = None,
     dt: float = 1.0,
+    time_axis: int | None = None,
     progress: Progress | None = None,
 ) -> Realization:
     """The lowest-order system found whose ``D, CB, CAB, ...`` match ``impulse_response``. NaN entries are free.
 
-    The shape is ``(samples,)``, ``(samples, outputs)`` or ``(samples, outputs, inputs)``. Exact data are matched
-    exactly, and for noisy data Schwarz's criterion sets the order. ``tol`` asks instead for the lowest order within
-    that distance of every known entry (0 is exact), and ``order`` for the least squares at that order.
+    The shape is ``(samples,)``, ``(samples, outputs)`` or ``(samples, outputs, inputs)``, and values may be complex.
+    For another layout, ``time_axis`` says where the samples are: -1 for python-control's ``outputs``. The tuple that
+    SciPy's ``dimpulse`` gives, one array for each input, is taken as it is.
+
+    Exact data are matched exactly, and for noisy data Schwarz's criterion sets the order. ``tol`` asks instead for the
+    lowest order within that distance of every known entry (0 is exact), and ``order`` for the least squares there.
 
     Gaps are first filled by minimising the Hankel matrix's nuclear norm (Fazel, Pong, Sun and Tseng, problem 5.1).
     Each order is then realised from that matrix's SVD and refined on the known entries alone.
     """
-    given = as_array(impulse_response, "impulse_response", ndim=(1, 2, 3), missing=True)
+    given, warnings = as_markov_parameters(impulse_response, time_axis)
     data = given.reshape(len(given), (*given.shape, 1)[1], -1)
     dt, progress = as_number(dt, "dt", above=0), as_progress(progress)
     if np.isnan(data).all():
@@ -90,7 +98,6 @@ def realize(
     a, b, c, _, _ = scan.systems[chosen]
     system = System(a, b * np.sqrt(unit), c * np.sqrt(unit), np.nan_to_num(data[0]), dt)
     fitted = markov_parameters(system, len(data))
-    warnings = []
     if chosen and chosen * sum(data.shape[1:]) >= scan.count:
         warnings.append("The model has as many parameters as there are known values, so nothing confirms it.")
     if tol is None and order is None and scan.squares[chosen] > _UNEXPLAINED * scan.squares[0]:
@@ -99,7 +106,7 @@ def realize(
         warnings.append(f"The model is unstable: it has a pole of size {spectral_radius(system):.4g}.")
     orders = np.array(sorted(scan.peaks))
     return Realization(
-        to_control(system),
+        as_model(system),
         chosen,
         float(np.nanmax(np.abs(fitted - data))),
         fitted.reshape(given.shape),
@@ -107,4 +114,5 @@ def realize(
         orders,
         np.array([scan.peaks[each] for each in orders]) * unit,
         tuple(warnings),
+        np.linalg.eigvals(a),
     )

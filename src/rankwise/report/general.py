@@ -27,7 +27,9 @@ def describe(result: Any) -> Report:
     model = values.pop("model", None) if values else result
     status, sentences = values.get("status"), []
     sections = [Section("Result", charts)] if (charts := list(_charts(values))) else []
-    if model is not None:
+    if values and any(np.iscomplexobj(getattr(model, letter, 0)) for letter in "ABCD"):
+        sentences.append(f"The model is complex, and has {counted(len(model.A), 'state')}.")
+    elif model is not None:
         try:
             system = as_system(model, "result")
         except InputError as error:
