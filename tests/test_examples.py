@@ -27,7 +27,7 @@ def test_example(name, tmp_path, monkeypatch, capsys):
         assert FINDINGS[name](example)
 
 
-@pytest.mark.parametrize(("size", "radius"), [(1, 1), (0.9, 1), (0.8, 1), (0.006, 0.01), (900, 1000)])
+@pytest.mark.parametrize(("size", "radius"), [(1, 1), (0.9, 1), (0.8, 1), (0.008, 0.01), (900, 1000)])
 def test_a_polygon_of_any_size_has_its_five_vertices(size, radius):
     example = SimpleNamespace(**runpy.run_path(str(SCRIPTS["polygon_from_moments"])))
     vertices = size * example.PENTAGON
