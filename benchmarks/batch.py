@@ -11,7 +11,8 @@ import numpy as np
 from measure import print_table, timed
 from scipy import signal
 
-from rankwise.io.batch import Recipe, run_batch
+from rankwise import __version__
+from rankwise.batch import Recipe, run_batch
 
 FILES, SAMPLES = 200, 120
 # A fleet of like plants, whose order is known. Longer jobs would only scale better.
@@ -46,7 +47,7 @@ def on_cluster(logs, out):
         start = time.process_time()
         _, waited = timed(lambda: time.sleep(2))
         idle = (time.process_time() - start) / waited
-        recipe, start = Recipe(["u"], ["y"], {}, SETTINGS), time.process_time()
+        recipe, start = Recipe(["u"], ["y"], {}, SETTINGS, __version__), time.process_time()
         _, seconds = timed(lambda: run_batch([str(logs)], out, recipe, scheduler=cluster.scheduler_address))
         return seconds, time.process_time() - start - idle * seconds
 

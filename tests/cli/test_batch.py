@@ -4,6 +4,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,7 +14,8 @@ import pytest
 from measurement_files import plant_log
 
 import rankwise as rw
-from rankwise.io.batch import Recipe, job, run_batch, runners
+from rankwise.batch import Recipe, job, local
+from rankwise.batch import cluster as on_cluster
 
 POLES = {"north/pump.csv": 0.5, "south/pump.csv": 0.6, "north/=cell.csv": 0.7, "north/room.csv": 0.8}
 FLAGS = ["-u", "u", "-y", "y", "--order", "1", "--delay", "0"]
@@ -118,8 +120,8 @@ def test_bad_input(cli, arguments, cause):
 
 def test_an_unexpected_failure_costs_one_row(monkeypatch):
     monkeypatch.setattr(job, "_model_text", lambda _: 1 / 0)
-    (entry,) = run_batch(["north/room.csv"], Path("out"), Recipe([], [], {}, {}), n_jobs=1)
-    assert (entry.status, "ZeroDivisionError" in entry.row["message"]) == ("failed", True)
+    outcome = job.run_job(job.Job(0, "north/room.csv", Recipe([], [], {}, {}), {}))
+    assert (outcome.text, "ZeroDivisionError" in outcome.error) == (None, True)
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs signals")
@@ -137,14 +139,18 @@ def test_an_interrupted_batch_loses_nothing(cli, serial, name, jobs):
     assert contents("out") == serial
 
 
-def test_a_file_that_kills_its_process_costs_one_row(monkeypatch):
-    def run_job(task):
-        return os._exit(1) if task.number == 1 else job.Outcome(task.number, "done")
+class Fatal:
+    """Ends the process that unpacks it."""
 
-    monkeypatch.setattr(runners, "run_job", run_job)
-    outcomes = sorted(runners.run_locally([job.Job(number, "", None, {}) for number in range(6)], 2))
-    assert [outcome.text for outcome in outcomes] == ["done", None, *["done"] * 4]
-    assert "died" in outcomes[1].error
+    def __reduce__(self):
+        return os._exit, (137,)
+
+
+@pytest.mark.parametrize(("count", "workers"), [(1, 2), (3, 1), (5, 2)])
+def test_a_file_that_kills_its_process_costs_one_row(count, workers):
+    jobs = [job.Job(number, "", None if number else Fatal(), {}) for number in range(count)]
+    outcomes = sorted(local.run_locally(jobs, workers))
+    assert [outcome.error == job.KILLED for outcome in outcomes] == [True] + [False] * (count - 1)
 
 
 @pytest.fixture
@@ -171,25 +177,57 @@ def test_a_cluster_gives_the_serial_results_also_when_a_worker_dies(cli, serial,
     assert contents("out") == serial
 
 
+def test_a_file_that_kills_a_worker_takes_no_other_with_it(cluster, monkeypatch):
+    def run_job(task):
+        time.sleep(0.2)
+        return job.Outcome(task.number, "done") if task.number else os._exit(137)
+
+    monkeypatch.setattr(on_cluster, "run_job", run_job)
+    cluster.scheduler.allowed_failures = 0
+    cluster.scale(1)
+    jobs = [job.Job(number, "north/room.csv", None, {}) for number in range(2)]
+    outcomes = sorted(on_cluster.run_on_cluster(jobs, cluster.scheduler_address, rw.__version__))
+    assert outcomes == [(0, None, job.KILLED), (1, "done", "")]
+
+
+def test_a_worker_with_another_rankwise_or_none_stops_the_batch(cli, cluster):
+    import distributed
+
+    cluster.scale(1)
+    changes = {
+        "rankwise 0.0.7 on the worker": lambda: setattr(__import__("rankwise"), "__version__", "0.0.7"),
+        "no rankwise on the worker": lambda: __import__("sys").modules.update(rankwise=None),
+    }
+    with distributed.Client(cluster, set_as_default=False) as client:
+        client.wait_for_workers(1)
+        for cause, change in changes.items():
+            client.run(change)
+            run = cli("batch", "south", "--out", "out", "--scheduler", cluster.scheduler_address)
+            assert (run.exit_code, cause in run.stderr, "pip install" in run.stderr) == (2, True, True)
+            assert not cluster.scheduler.tasks
+
+
 def test_a_cluster_without_workers_is_given_up(cli, cluster, monkeypatch):
-    monkeypatch.setattr(runners, "PATIENCE_SECONDS", 0.1)
+    monkeypatch.setattr(on_cluster, "PATIENCE_SECONDS", 0.1)
     run = cli("batch", "south", "--out", "out", "--scheduler", cluster.scheduler_address)
     assert (run.exit_code, "no worker" in run.stderr) == (1, True)
     assert list(pd.read_csv("out/summary.csv")["status"]) == ["pending"]
 
 
 def test_a_scheduler_that_goes_away(cli, cluster, monkeypatch):
-    monkeypatch.setattr(runners, "CONNECT_SECONDS", 2)
+    monkeypatch.setattr(on_cluster, "CONNECT_SECONDS", 2)
+    asked, threads = threading.Event(), on_cluster._Workers.threads
+    monkeypatch.setattr(on_cluster._Workers, "threads", lambda self: (threads(self), asked.set())[0])
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(cli, "batch", "south", "--out", "out", "--scheduler", cluster.scheduler_address)
-        wait_until(lambda: cluster.scheduler.tasks)
+        wait_until(asked.is_set)
         cluster.close()
         assert (running.result().exit_code, "Lost the cluster" in running.result().stderr) == (1, True)
 
 
 def test_no_scheduler_at_the_address(cli, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(runners, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(on_cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as held:  # bound, so that it is nobody else's, but not listening
         held.bind(("127.0.0.1", 0))
         run = cli("batch", "south", "--out", "out", "--scheduler", f"tcp://127.0.0.1:{held.getsockname()[1]}")

@@ -31,7 +31,7 @@ def batch(
 
     A bad file costs only its row of the summary. A rerun skips what is done, unless the file or the options changed.
     """
-    from rankwise.io.batch import SUMMARY, Recipe, run_batch
+    from rankwise.batch import SUMMARY, Recipe, run_batch
 
     if n_jobs is not None and scheduler is not None:
         raise InputError("--jobs and --scheduler both say where to run; give one of them.")

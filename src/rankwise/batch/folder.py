@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rankwise.io.batch.job import Recipe
+from rankwise.batch.job import Recipe
 from rankwise.io.output import PARTIAL_SUFFIX, check_output, csv_text, unwritable, write_atomically
 from rankwise.io.source import MAX_BYTES
 

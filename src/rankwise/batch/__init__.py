@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from rankwise.io.batch.folder import SUMMARY, Entry, prepare, write_summary
-from rankwise.io.batch.job import Job, Recipe
-from rankwise.io.batch.runners import run_locally, run_on_cluster
+from rankwise.batch.cluster import run_on_cluster
+from rankwise.batch.folder import SUMMARY, Entry, prepare, write_summary
+from rankwise.batch.job import Job, Recipe
+from rankwise.batch.local import run_locally
 from rankwise.io.output import write_atomically
 from rankwise.results import Progress
 
@@ -30,9 +31,10 @@ def run_batch(
     """Identify each file, or each file in a folder, into ``folder``; on a Dask cluster if ``scheduler`` names one."""
     entries = prepare(folder, [name for file in files for name in _expanded(file, folder)], recipe)
     jobs = [Job(number, entry.file, recipe, entry.origin) for number, entry in enumerate(entries) if not entry.reused]
+    outcomes = run_locally(jobs, n_jobs) if scheduler is None else run_on_cluster(jobs, scheduler, recipe.version)
     written_at = -_SUMMARY_SECONDS
     try:
-        with closing(run_locally(jobs, n_jobs) if scheduler is None else run_on_cluster(jobs, scheduler)) as outcomes:
+        with closing(outcomes):
             for count, outcome in enumerate(outcomes, start=1):
                 entry = entries[outcome.number]
                 if outcome.text is None:
@@ -57,6 +59,5 @@ def _expanded(file: str, out: Path) -> list[str]:
         return [file]
     inside = sorted(child for child in path.iterdir() if child.is_file() and not child.name.startswith("."))
     own = path.resolve() == out.resolve()
-    return [str(child) for child in inside if not (own and (child.name == SUMMARY or child.suffix == ".json"))] or [
-        file
-    ]
+    logs = [str(child) for child in inside if not (own and (child.name == SUMMARY or child.suffix == ".json"))]
+    return logs or [file]

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from rankwise.errors import RankwiseError
 from rankwise.io.source import Content
 
+KILLED = "The process that worked on this file died, perhaps for lack of memory."
+
 
 @dataclass(frozen=True)
 class Recipe:
