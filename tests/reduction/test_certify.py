@@ -18,9 +18,9 @@ from reduction_models import heat
 import rankwise as rw
 from rankwise.lti.algebra import add
 from rankwise.lti.system import as_system
-from rankwise.reduction import enclosure
 from rankwise.reduction.certify import _failed_condition
-from rankwise.reduction.cones import Cone, cone_holds
+from rankwise.reduction.positivity import enclosure
+from rankwise.reduction.positivity.cones import Cone, cone_holds
 
 
 def modes(poles, residues, dt=0.0):

@@ -7,7 +7,7 @@ from reduction_models import lqg_loop
 
 import rankwise as rw
 from rankwise.lti.system import as_system
-from rankwise.reduction.loop import close_loop
+from rankwise.reduction.controller.loop import close_loop
 
 
 def gain_on_grid(plant, controller):

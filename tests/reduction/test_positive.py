@@ -20,7 +20,7 @@ from reduction_models import heat, reservoirs
 import rankwise as rw
 from rankwise.lti.balancing import Balanced
 from rankwise.lti.system import as_system
-from rankwise.reduction.diagonal import diagonal_gramian
+from rankwise.reduction.positive.diagonal import diagonal_gramian
 
 # Relative errors of positive cone-balanced and of plain balanced truncation, from an independent implementation.
 PLATES = {

@@ -11,14 +11,14 @@ import scipy.linalg
 
 from rankwise.errors import InputError
 from rankwise.lti.balancing import balance
+from rankwise.lti.minimal import connected_part, damp, drift, minimal, safe_rate
 from rankwise.lti.scaling import equilibrate
 from rankwise.lti.system import System, as_system, to_control
 from rankwise.norms.scaling import binary_unit
-from rankwise.reduction.cones import Cone, dominant_cone, dominant_rates, fitted_cone
 from rankwise.reduction.descriptor import without_mass
-from rankwise.reduction.impulse import Witness, confirm, find_negative, level
-from rankwise.reduction.minimal import connected_part, damp, drift, minimal, safe_rate
-from rankwise.reduction.realizations import is_positive, positive_realization
+from rankwise.reduction.positivity.cones import Cone, dominant_cone, dominant_rates, fitted_cone
+from rankwise.reduction.positivity.impulse import Witness, confirm, find_negative, level
+from rankwise.reduction.positivity.realizations import is_positive, positive_realization
 from rankwise.results import Array, Result
 
 # The search is dense, and takes about a minute at this order. A larger model is judged by its signs alone.

@@ -8,8 +8,9 @@ from rankwise.checks import as_choice, as_flag, as_integer, as_number, as_progre
 from rankwise.errors import ConvergenceWarning, DataWarning, InfeasibleError, InputError, warn
 from rankwise.lti.schur import schur_poles, stability_margins
 from rankwise.lti.system import as_system, signal_names, to_control
-from rankwise.reduction import positive, truncation
+from rankwise.reduction import truncation
 from rankwise.reduction.descriptor import as_mass
+from rankwise.reduction.positive import search as positive
 from rankwise.reduction.result import Reduction
 from rankwise.reduction.source import Source, prepare, without_hidden_poles
 from rankwise.results import Progress, Status

@@ -10,14 +10,14 @@ from rankwise.checks import require_memory
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.lti.algebra import add, subtract
 from rankwise.lti.balancing import balance
+from rankwise.lti.minimal import minimal
 from rankwise.lti.peak_gain import find_peak
 from rankwise.lti.schur import schur_form, schur_poles, stability_margins
 from rankwise.lti.split import split_stable
 from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit
 from rankwise.reduction.descriptor import modal_form, without_mass
-from rankwise.reduction.minimal import minimal
-from rankwise.reduction.sparse import StandIn, direct_response, stand_in
+from rankwise.reduction.sparse.stand_in import StandIn, direct_response, stand_in
 from rankwise.results import Array, Progress
 
 # Up to this order dense methods take under a second, and their bound is no estimate.

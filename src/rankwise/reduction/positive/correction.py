@@ -12,11 +12,11 @@ import scipy.optimize
 from rankwise.lti.algebra import add
 from rankwise.lti.balancing import balance, truncate
 from rankwise.lti.gramians import gramian_factors
+from rankwise.lti.minimal import damp
 from rankwise.lti.schur import is_stable
 from rankwise.lti.system import System
-from rankwise.reduction.cones import dominant_rates
-from rankwise.reduction.impulse import level, sample
-from rankwise.reduction.minimal import damp
+from rankwise.reduction.positivity.cones import dominant_rates
+from rankwise.reduction.positivity.impulse import level, sample
 from rankwise.results import Array
 
 # The inequalities hold at samples only. These clearances, as shares of |C| |x|, are tried to cover the times between.

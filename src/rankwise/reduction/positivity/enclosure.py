@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankwise.lti.system import System
-from rankwise.reduction.impulse import transition
+from rankwise.reduction.positivity.impulse import transition
 from rankwise.results import Array
 
 # Over a step of 1 / |A|, the Taylor series of this degree is exact to 1e-19.

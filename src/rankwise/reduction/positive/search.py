@@ -10,8 +10,8 @@ from rankwise.lti.algebra import add
 from rankwise.lti.system import System
 from rankwise.reduction import truncation
 from rankwise.reduction.certify import Positivity, certify, refute
-from rankwise.reduction.families import Families
-from rankwise.reduction.realizations import is_positive
+from rankwise.reduction.positive.families import Families
+from rankwise.reduction.positivity.realizations import is_positive
 from rankwise.reduction.source import LARGEST_ALWAYS_DENSE, Candidate, Source
 
 # For each thing to keep, the methods that may be asked for. "auto" tries them in this order.

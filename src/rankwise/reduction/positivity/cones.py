@@ -12,10 +12,10 @@ import scipy.linalg
 
 from rankwise.lti.balancing import Balanced
 from rankwise.lti.gramians import gramian_factors
+from rankwise.lti.minimal import damp, drift
 from rankwise.lti.system import System
-from rankwise.reduction.enclosure import Enclosure, stays_above
-from rankwise.reduction.impulse import fading, level, sample, transition
-from rankwise.reduction.minimal import damp, drift
+from rankwise.reduction.positivity.enclosure import Enclosure, stays_above
+from rankwise.reduction.positivity.impulse import fading, level, sample, transition
 from rankwise.results import Array
 from rankwise.solvers.conic import solve_conic
 

@@ -15,8 +15,8 @@ from rankwise.lti.gramians import gramian_factors
 from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.schur import is_stable, stability_margins
 from rankwise.lti.system import System, as_system, signal_names, to_control
-from rankwise.reduction.bounded_real import low_rank_controllers
-from rankwise.reduction.loop import at_controller_ports, close_loop, loop_gain
+from rankwise.reduction.controller.bounded_real import low_rank_controllers
+from rankwise.reduction.controller.loop import at_controller_ports, close_loop, loop_gain
 from rankwise.reduction.truncation import shorten
 from rankwise.results import Progress, Result
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from rankwise.lti.minimal import SHAKE, damp, growth
 from rankwise.lti.system import System
-from rankwise.reduction.minimal import SHAKE, damp, growth
 from rankwise.results import Array
 
 # Each octave of time has half this many samples.

@@ -14,8 +14,8 @@ from rankwise.lti.algebra import subtract
 from rankwise.lti.balancing import Balanced, balance, project
 from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.system import System
-from rankwise.reduction.cones import Cone, dominant_rates, fitted_cone, lyapunov_cone
-from rankwise.reduction.impulse import transition
+from rankwise.reduction.positivity.cones import Cone, dominant_rates, fitted_cone, lyapunov_cone
+from rankwise.reduction.positivity.impulse import transition
 from rankwise.solvers.conic import solve_conic
 
 # The cone's rate is tried at these shares of the way from the slowest pole to the next. At exactly half way the

@@ -12,11 +12,11 @@ from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.schur import is_stable
 from rankwise.lti.system import System
 from rankwise.reduction import truncation
-from rankwise.reduction.chain import fitted_chains
-from rankwise.reduction.cone_balancing import cone_realizations
-from rankwise.reduction.correction import corrections, with_true_tail
-from rankwise.reduction.diagonal import Ranking, keep_states, rank_states
-from rankwise.reduction.realizations import is_positive, positive_realization
+from rankwise.reduction.positive.chain import fitted_chains
+from rankwise.reduction.positive.cone_balancing import cone_realizations
+from rankwise.reduction.positive.correction import corrections, with_true_tail
+from rankwise.reduction.positive.diagonal import Ranking, keep_states, rank_states
+from rankwise.reduction.positivity.realizations import is_positive, positive_realization
 from rankwise.reduction.source import Candidate, Source
 
 # The LMIs cost the sixth power of the order, so the model is first balanced down to at most this many states,

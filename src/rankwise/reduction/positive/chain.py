@@ -10,7 +10,7 @@ import scipy.optimize
 from rankwise.lti.algebra import add, transpose
 from rankwise.lti.gramians import gramian_factors
 from rankwise.lti.system import System
-from rankwise.reduction.realizations import common_direction
+from rankwise.reduction.positivity.realizations import common_direction
 from rankwise.results import Array
 
 # The rate of the fast lags is sought on this many points, and then on as many around the best.

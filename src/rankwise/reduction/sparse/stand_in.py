@@ -13,7 +13,7 @@ from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.schur import is_stable
 from rankwise.lti.split import split_stable
 from rankwise.lti.system import System
-from rankwise.reduction.interpolation import Interpolant, interpolate, projected
+from rankwise.reduction.sparse.interpolation import Interpolant, interpolate, projected
 from rankwise.results import Array, Progress, Status
 from rankwise.solvers.adi import low_rank_factors
 from rankwise.solvers.pencil import Pencil, Subspaces, extend_unstable, factorize

@@ -11,10 +11,10 @@ import scipy.linalg
 import scipy.sparse
 
 from rankwise.lti.algebra import transpose
+from rankwise.lti.minimal import damp, safe_rate
 from rankwise.lti.schur import stability_margins
 from rankwise.lti.system import System
-from rankwise.reduction.impulse import SETTLED, sample
-from rankwise.reduction.minimal import damp, safe_rate
+from rankwise.reduction.positivity.impulse import SETTLED, sample
 from rankwise.results import Array
 
 # Two impulse responses are the same if they differ by less than this share of their peak.

@@ -19,7 +19,7 @@ from rankwise.lti.scaling import equilibrate
 from rankwise.lti.system import System
 from rankwise.matrices.generalized import approximate_generalized
 from rankwise.norms.scaling import binary_unit
-from rankwise.reduction.loop import close_loop, loop_factors, loop_gain
+from rankwise.reduction.controller.loop import close_loop, loop_factors, loop_gain
 from rankwise.results import Array
 from rankwise.solvers.trace_heuristic import trace_rounds
 

@@ -1,0 +1,1 @@
+"""Reduction that keeps positivity, or an invariant cone."""

@@ -1,0 +1,1 @@
+"""Small dense stand-ins for large sparse models."""
