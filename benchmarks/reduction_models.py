@@ -20,14 +20,17 @@ def heat(side, edges=(0,), stripes=1):
 
 
 def reservoirs(count=10, outflows=None, one_way=False):
-    """Two groups of tanks, each fully connected, joined by one thin pipe; the output is the total outflow."""
+    """Two groups of tanks, each fully connected, joined by one thin pipe; the output is the total outflow.
+
+    ``pipes[i, j]`` is the paper's ``d(i, j)`` squared. With ``one_way``, ``d(j, 1) = 0`` in the first group.
+    """
     half = count // 2
     pipes = np.kron(np.eye(2), 1 - np.eye(half))
     pipes[0, -1] = pipes[-1, 0] = 0.2**2
     if one_way:
-        pipes[0, 1:half] = 0.0
+        pipes[1:half, 0] = 0.0
     drains = np.ones(count) if outflows is None else np.square(outflows)
-    return pipes - np.diag(drains + pipes.sum(axis=0)), np.eye(count, 1), drains[None], np.zeros((1, 1))
+    return pipes - np.diag(drains + pipes.sum(axis=1)), np.eye(count, 1), drains[None], np.zeros((1, 1))
 
 
 def lqg_loop(rng, order=8, dt=0.0):

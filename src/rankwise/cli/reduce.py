@@ -16,7 +16,10 @@ def reduce(
         float | None, typer.Option(metavar="E", help="Instead, the largest absolute peak-gain error.")
     ] = None,
     keep: Annotated[
-        str | None, typer.Option(metavar="KIND", help="Keep the model 'positive' or 'externally-positive'.")
+        str | None,
+        typer.Option(
+            metavar="KIND", help="Keep the model 'positive' or 'externally-positive', or keep a 'cone' invariant."
+        ),
     ] = None,
     match_dc: Annotated[bool, typer.Option("--match-dc", help="Keep the static gain exactly.")] = False,
     method: Annotated[

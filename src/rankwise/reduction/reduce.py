@@ -10,12 +10,16 @@ from rankwise.lti.schur import schur_poles, stability_margins
 from rankwise.lti.system import as_system, signal_names, to_control
 from rankwise.reduction import truncation
 from rankwise.reduction.descriptor import as_mass
+from rankwise.reduction.positive import invariant_cone
 from rankwise.reduction.positive import search as positive
 from rankwise.reduction.result import Reduction
-from rankwise.reduction.source import Source, prepare, without_hidden_poles
+from rankwise.reduction.source import Goal, Source, prepare, without_hidden_poles
 from rankwise.results import Progress, Status
 from rankwise.threads import SMALL_FACTORIZATION, one_thread
 
+_METHODS: dict[str | None, tuple[str, ...]] = {None: ("balanced",), "cone": ("cone_balanced",)}
+_METHODS.update(positive.METHODS.items())
+_KEEPS = [keep for keep in _METHODS if keep]
 # With neither an order nor a tolerance, the tolerance is this share of the largest Hankel singular value.
 DEFAULT_SHARE = 1e-3
 # A bound within this factor of the rounding that the model's stiffness allows is not trusted without a measurement.
@@ -33,6 +37,7 @@ def reduce(
     tol: float | None = None,
     match_dc: bool = False,
     keep: str | None = None,
+    cone: Any = None,
     method: str = "auto",
     E: Any = None,
     max_iterations: int = 500,
@@ -47,7 +52,9 @@ def reduce(
             singular value.
         match_dc: keep the static gain, by singular perturbation, rather than the feedthrough.
         keep: "positive" for a result whose states and outputs stay nonnegative under nonnegative inputs;
-            "externally_positive" if only the outputs must.
+            "externally_positive" if only the outputs must; "cone" to keep an ellipsoidal cone of states invariant.
+        cone: the matrix ``Q`` of the cone ``x' Q x <= 0`` to keep, which implies ``keep="cone"``. By default the cone
+            comes from a Lyapunov equation.
         method: with ``keep``, one method to use, rather than the most accurate. "symmetric", "chain" and
             "diagonal" serve both kinds; "balanced", "corrected", "cone_balanced" and "positive_cone_balanced"
             only the second.
@@ -65,10 +72,15 @@ def reduce(
     order = None if order is None else as_integer(order, "order")
     tol = None if tol is None else as_number(tol, "tol", above=0)
     match_dc, progress = as_flag(match_dc, "match_dc"), as_progress(progress)
-    keep = None if keep is None else as_choice(keep, "keep", positive.METHODS)
-    as_choice(method, f"method, with keep={keep!r},", ("auto", *(positive.METHODS[keep] if keep else ("balanced",))))
+    keep = ("cone" if cone is not None else None) if keep is None else as_choice(keep, "keep", _KEEPS)
+    as_choice(method, f"method, with keep={keep!r},", ("auto", *_METHODS[keep]))
+    if cone is not None and keep != "cone":
+        raise InputError(f"cone was given with keep={keep!r}; leave one of them out.")
+    if match_dc and keep == "cone":
+        raise InputError("match_dc can't be combined with a cone, which only truncation keeps; leave it out.")
     max_iterations = as_integer(max_iterations, "max_iterations", least=1)
     system, mass = as_mass(as_system(model, sparse_ok=True), E)
+    cone = None if cone is None else invariant_cone.as_cone(cone, system.order)
 
     if progress:
         progress("Finding the Gramians", 0.0)
@@ -80,12 +92,14 @@ def reduce(
     if order is None and tol is None:
         tol = DEFAULT_SHARE * source.gain * (float(source.singular_values.max(initial=0.0)) or 1.0)
         notes.append(f"No order or tolerance was given, so the tolerance is {tol:.3g}.")
-    goal = positive.Goal(None if order is None else order - kept, (tol or 0.0) / source.gain, match_dc)
+    goal = Goal(None if order is None else order - kept, (tol or 0.0) / source.gain, match_dc)
 
     if progress:
         progress("Choosing the reduced model", 0.8)
     certificate, error = None, None
-    if keep:
+    if keep == "cone":
+        chosen = invariant_cone.choose(source, goal, cone)
+    elif keep:
         chosen, certificate = positive.choose(source, goal, keep, method, notes)
     elif goal.order is None:
         chosen = truncation.within(source, goal.tol, goal.match_dc)
@@ -107,8 +121,8 @@ def reduce(
     if goal.order is None and (bound if error is None else error) > goal.tol:
         reached, kind = source.gain * (bound if error is None else error), str(keep).replace("_", " ")
         raise InfeasibleError(
-            f"tol={tol:g} can't be reached{f' by a model that is verified {kind}' if keep else ''}: the least error "
-            f"is {reached:.3g}, at order {chosen.system.order}; raise tol above that"
+            f"tol={tol:g} can't be reached{f' by a model that is verified {kind}' if certificate else ''}: "
+            f"the least error is {reached:.3g}, at order {chosen.system.order}; raise tol above that"
             f"{', or max_iterations' if source.sparse and source.sparse.status is not Status.CONVERGED else ''}."
         )
     if goal.order is None and bound > goal.tol:
@@ -116,7 +130,11 @@ def reduce(
     # Symmetric models attain the bound exactly, so it gets the room that rounding needs.
     padded = bound + min(rounding, _TIGHT * bound)
     bound = min(padded, goal.tol) if bound <= goal.tol else padded
-    doubts = _describe_no_gain(source, chosen.system.order, keep, goal) if keep and goal.order is None else ()
+    doubts = (
+        _describe_no_gain(source, chosen.system.order, keep, goal)
+        if keep and certificate and goal.order is None
+        else ()
+    )
     if progress:
         progress("Done", 1.0)
     return Reduction(
@@ -128,6 +146,8 @@ def reduce(
         error_bound=source.gain * bound,
         bound_is_estimate=source.sparse is not None,
         hankel_singular_values=np.r_[np.full(kept, np.inf), source.gain * source.singular_values],
+        generalized_singular_values=None if chosen.singular_values is None else source.gain * chosen.singular_values,
+        cone=chosen.cone if keep == "cone" else None,
         certificate=certificate,
         status=source.sparse.status if source.sparse else Status.CONVERGED,
         iterations=source.sparse.iterations if source.sparse else 0,
@@ -166,7 +186,7 @@ def _rounding(source: Source) -> float:
     return float(_ROUNDING_FACTOR * np.finfo(float).eps * stiffness * source.singular_values[0])
 
 
-def _describe_no_gain(source: Source, order: int, keep: str, goal: positive.Goal) -> tuple[str, ...]:
+def _describe_no_gain(source: Source, order: int, keep: str, goal: Goal) -> tuple[str, ...]:
     """Warn if only the whole model keeps positivity within a tolerance that fewer states could meet without it."""
     plain = source.unstable.order + truncation.least_order(source, goal.tol)
     if order < source.given.order or plain >= order:

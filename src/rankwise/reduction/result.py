@@ -24,6 +24,9 @@ class Reduction(Result):
         bound_is_estimate: true for a large sparse model, whose Gramians are known only approximately.
         hankel_singular_values: in falling order, and infinite for each pole that is kept. For a large sparse
             model, only those above rounding.
+        generalized_singular_values: for the cone and diagonal methods, the values that take their place in the bound.
+            That of a cone's axis, which is always kept, is infinite.
+        cone: with ``keep="cone"``, the diagonal ``Q`` of the cone ``x' Q x <= 0`` that ``model`` keeps invariant.
         certificate: with ``keep``, the proof that ``model`` is positive.
         status, iterations: of the iteration for a large sparse model's Gramians.
         notes: what was decided on the way. warnings: what limits the answer.
@@ -38,6 +41,8 @@ class Reduction(Result):
     error_bound: float
     bound_is_estimate: bool
     hankel_singular_values: Array
+    generalized_singular_values: Array | None = field(repr=False)
+    cone: Array | None = field(repr=False)
     certificate: Positivity | None = field(repr=False)
     status: Status
     iterations: int = field(repr=False)

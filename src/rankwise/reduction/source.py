@@ -30,13 +30,26 @@ LARGEST_DENSE_FALLBACK = 3000
 _DENSE_COPIES = 20
 
 
+class Goal(NamedTuple):
+    """At most ``order`` stable states, or if that is None an error within ``tol``, in the source's units."""
+
+    order: int | None
+    tol: float
+    match_dc: bool
+
+
 class Candidate(NamedTuple):
-    """A reduced model in the source's units. ``stable`` is the same model without the poles that are kept."""
+    """A reduced model in the source's units. ``stable`` is the same model without the poles that are kept.
+
+    A method with Gramians of its own gives their ``singular_values``, and one that keeps a cone gives its matrix.
+    """
 
     system: System
     stable: System
     bound: float
     method: str
+    singular_values: Array | None = None
+    cone: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from rankwise.lti.algebra import subtract
-from rankwise.lti.balancing import Balanced, balance, project, residualize, truncate
+from rankwise.lti.balancing import balance, project, residualize, truncate
 from rankwise.lti.frequency import frequency_response
 from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.schur import is_stable
 from rankwise.lti.system import System
 from rankwise.reduction import truncation
 from rankwise.reduction.positive.chain import fitted_chains
-from rankwise.reduction.positive.cone_balancing import cone_realizations
+from rankwise.reduction.positive.cone_balancing import ConeBalanced, cone_realizations
 from rankwise.reduction.positive.correction import corrections, with_true_tail
 from rankwise.reduction.positive.diagonal import Ranking, keep_states, rank_states
 from rankwise.reduction.positivity.realizations import is_positive, positive_realization
@@ -32,7 +32,7 @@ class Families:
 
     def __init__(self, source: Source, match_dc: bool) -> None:
         self.source, self.match_dc = source, match_dc
-        self._cones: dict[tuple[bool, int], list[tuple[Balanced, float]]] = {}
+        self._cones: dict[tuple[bool, int], list[ConeBalanced]] = {}
 
     def balanced(self, order: int) -> Iterator[Candidate]:
         """Plain balanced truncation, which is often externally positive as it is."""
@@ -82,8 +82,9 @@ class Families:
         bound = 2 * float(values[order:].sum())
         if self.match_dc and source.sparse is None:
             held = residualize(keep_states(source.given, states), order)
-            yield source.candidate(held, bound, "diagonal")
-        yield from self._matched(source.candidate(keep_states(source.given, states[:order]), bound, "diagonal"))
+            yield source.candidate(held, bound, "diagonal")._replace(singular_values=values)
+        cut = source.candidate(keep_states(source.given, states[:order]), bound, "diagonal")
+        yield from self._matched(cut._replace(singular_values=values))
 
     def cone_balanced(self, order: int) -> Iterator[Candidate]:
         """Truncation that keeps an invariant cone, though not by construction the signs of the response."""
@@ -104,8 +105,10 @@ class Families:
         if (positive, size) not in self._cones:
             self._cones[positive, size] = cone_realizations(balance(start.stable), positive=positive)
         found = [
-            source.candidate(truncate(system, order), start.bound + distance + 2 * float(values[order:].sum()), method)
-            for (system, values), distance in self._cones[positive, size]
+            source.candidate(
+                truncate(system, order), start.bound + distance + 2 * float(values[order:].sum()), method
+            )._replace(singular_values=values, cone=np.diag(cone[:order]))
+            for system, values, cone, distance in self._cones[positive, size]
         ]
         stable = [candidate for candidate in found if is_stable(candidate.stable)]
         for candidate in sorted(stable, key=lambda each: self._error(each.stable)):
@@ -147,4 +150,4 @@ class Families:
         # The stable part of an unstable model may have a negative gain, which no such D makes up.
         if wanted.min() >= -truncation.TIE * np.abs(wanted).max():
             moved = stable._replace(C=scales * stable.C, D=np.maximum(wanted - scales * reached, 0.0))
-            yield self._moved(candidate, moved, candidate.method)
+            yield self._moved(candidate, moved, candidate.method)._replace(singular_values=candidate.singular_values)

@@ -12,7 +12,7 @@ from rankwise.reduction import truncation
 from rankwise.reduction.certify import Positivity, certify, refute
 from rankwise.reduction.positive.families import Families
 from rankwise.reduction.positivity.realizations import is_positive
-from rankwise.reduction.source import LARGEST_ALWAYS_DENSE, Candidate, Source
+from rankwise.reduction.source import LARGEST_ALWAYS_DENSE, Candidate, Goal, Source
 
 # For each thing to keep, the methods that may be asked for. "auto" tries them in this order.
 METHODS = {
@@ -33,14 +33,6 @@ _NEAR_BALANCED = 1.25
 _NEGLIGIBLE = 1e-11
 # The stand-in for a large model has small ripples of its own; only a dip of this share of the peak refutes.
 _STAND_IN_DEPTH = 1e-6
-
-
-class Goal(NamedTuple):
-    """At most ``order`` stable states, or if that is None an error within ``tol``, in the source's units."""
-
-    order: int | None
-    tol: float
-    match_dc: bool
 
 
 class _Verified(NamedTuple):
