@@ -1,5 +1,6 @@
 """Validation at the public boundary. Each function returns a clean value or raises ``InputError``."""
 
+import datetime
 import math
 import numbers
 import os
@@ -72,8 +73,9 @@ def as_number(
 ) -> float:
     """A finite real number, with ``above < value`` and ``least <= value <= most`` where those are given."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        value = value[()]
+    # NumPy counts a timedelta among the integers, whatever its unit.
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r:.60}.")
     number = float(value)
     if above is not None and number <= above:
@@ -83,6 +85,24 @@ def as_number(
     if most is not None and number > most:
         raise InputError(f"{name} must be at most {most:g}, not {number:g}.")
     return number
+
+
+def as_period(value: Any, name: str) -> float:
+    """A positive time in seconds, from a number, a timedelta of NumPy, pandas or Python, or a pandas frequency."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    try:
+        if isinstance(value, np.timedelta64):
+            if np.datetime_data(value.dtype)[0] == "generic":
+                raise TypeError
+            value = value / np.timedelta64(1, "s")
+        elif isinstance(value, datetime.timedelta):
+            value = value / datetime.timedelta(seconds=1)
+        elif hasattr(value, "freqstr"):
+            value = value.nanos / 1e9
+    except (TypeError, ValueError, AttributeError):
+        raise InputError(f"{name} must have a fixed length in seconds, and {value!r:.60} has none.") from None
+    return as_number(value, name, above=0)
 
 
 def as_integer(value: Any, name: str, *, least: int | None = 0, most: int | None = None) -> int:

@@ -13,10 +13,10 @@ from rankwise.errors import DataWarning, InputError, warn
 from rankwise.io.source import Source
 from rankwise.io.table import Kind, Table, read_table
 from rankwise.io.timing.clock import UNIT_SECONDS, Clock, find_time_column, read_clock
-from rankwise.io.timing.grid import SAME_PERIOD, Grid, regular_grid
 from rankwise.io.timing.stamps import DATE_ORDERS
 from rankwise.io.timing.stated import block_starts, stated_period
 from rankwise.results import Array, Result
+from rankwise.timing.grid import SAME_PERIOD, Grid, regular_grid
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -14,7 +14,7 @@ from rankwise.io.source import Content, Source
 from rankwise.io.table import Table, read_table
 from rankwise.io.table.names import split_unit
 from rankwise.io.timing.clock import find_time_column
-from rankwise.io.timing.grid import SAME_PERIOD
+from rankwise.timing.grid import SAME_PERIOD
 
 _ROLE_NAMES = {
     "u": re.compile(r"(?i)(?:\w+\.)?(?:u|in|inputs?)[ _\[]?\d*\]?"),

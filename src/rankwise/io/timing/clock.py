@@ -13,6 +13,7 @@ from rankwise.io.table.cells import kind_of
 from rankwise.io.table.names import split_unit
 from rankwise.io.timing.stamps import DAY, Stamps, day_numbers, parse_stamps
 from rankwise.results import Array
+from rankwise.timing.grid import BACKWARD_SHARE
 
 UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
 _UNIT_WORDS = {
@@ -32,8 +33,6 @@ _TIME_WORDS = re.compile(
 _EPOCH_RANGE = (3.2e8, 4.1e9)
 # Days as spreadsheets count them from 1900, and as MATLAB does from year 0.
 _SERIAL_RANGES = ((25_569, 73_051), (719_529, 767_011))
-# A clock may run backward, in restarts and slips, in at most this share of its steps.
-_BACKWARD_SHARE = 0.2
 # A time column without a time's name is among this many at the left.
 _LEADING = 4
 # Rows that show whether stamps repeat.
@@ -107,9 +106,9 @@ def _is_time(table: Table, index: int, stated: bool) -> bool:
     )
     if doubtful:
         return even > 0.8 and backward < 0.02 and not (table.has_header and unnamed) and len(words) < 3
-    if called and backward > _BACKWARD_SHARE * forward:
+    if called and backward > BACKWARD_SHARE * forward:
         table.notes.append(f"{name} was not taken as the time, since it does not advance steadily.")
-    return forward > 0 and backward <= _BACKWARD_SHARE * forward
+    return forward > 0 and backward <= BACKWARD_SHARE * forward
 
 
 def _unit_of(words: list[str]) -> str | None:

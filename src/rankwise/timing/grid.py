@@ -17,7 +17,9 @@ from rankwise.results import Array
 # A pause of more steps than this ends an experiment: the state at its start says nothing about its end.
 LONGEST_GAP = 50
 # Time that runs back by more steps than this has restarted; less is a pair of rows out of order.
-_SLIP = 3
+SLIP = 3
+# A clock may run backward, in restarts and slips, in at most this share of its steps.
+BACKWARD_SHARE = 0.2
 # Stamps lie on a grid if 99 % of them are within this share of a step from it.
 _NEAR_GRID = 0.45
 # Steps that each differ this little from whole periods are taken as even, however far they drift in sum.
@@ -30,6 +32,9 @@ _COARSE_SHARE = 0.2
 _BRIDGED = 1.75
 # Experiments whose periods differ by less than this share have the same one.
 SAME_PERIOD = 0.01
+# This many steps on end that are all long, or all short, are another rate and not dropped samples. They matter where
+# they hold the given share of the rows or of the time.
+_OTHER_RATE_STEPS, _OTHER_RATE_SHARE = 8, 0.02
 
 _NOTES = {
     "unstamped": "Dropped {} without a time.",
@@ -82,8 +87,8 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
         notes.append("The rows run from newest to oldest, and were reversed.")
     if not (steps > 0).any():
         return None
-    step = _usual(steps)
-    cuts = np.flatnonzero((steps < -_SLIP * step) | (steps > LONGEST_GAP * step)) + 1
+    step = usual_step(steps)
+    cuts = np.flatnonzero((steps < -SLIP * step) | (steps > LONGEST_GAP * step)) + 1
     cuts = np.union1d(cuts, np.searchsorted(rows, breaks)).astype(int)
     parts = [_increasing(seconds, part, step, same_rows, counts) for part in np.split(rows, cuts) if part.size]
     if counts.pop("coarse", 0):
@@ -94,7 +99,9 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
     if main is not None:
         dt = _rounded(main.dt, (2 * main.jitter / main.slots[-1] + 1e-12) * main.dt)
     else:
-        dt = _rounded(usual := _usual(np.diff(parts[longest][1])) if len(parts[longest][1]) > 1 else step, 1e-3 * usual)
+        dt = _rounded(
+            usual := usual_step(np.diff(parts[longest][1])) if len(parts[longest][1]) > 1 else step, 1e-3 * usual
+        )
     require_memory(100 * sum(np.ptp(times) / dt for _, times in parts), "A regular grid", "give --time none")
     fits = [
         fit if fit and abs(fit.dt / dt - 1) < SAME_PERIOD + 2 * fit.jitter / fit.slots[-1] else None for fit in fits
@@ -111,10 +118,32 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
         notes.append(f"The steps vary from {low:.3g} to {high:.3g} s, so values were interpolated every {dt:.4g} s.")
     elif (jitter := max((fit.jitter for fit in fits if fit), default=0.0)) > 1e-3:
         notes.append(f"The stamps jitter by up to {jitter * dt:.2g} s; each row was moved to its nearest grid point.")
+    if fault := _rate_change(steps, step) or _mostly_gaps(lower):
+        warnings.append(f"{fault}; choose a stretch with --from and --to, or one step for all with --resample.")
     if len(parts) > 1:
         notes.append(f"The time restarts or pauses, which makes {len(parts)} experiments.")
     starts = np.cumsum([0, *(len(piece[0]) for piece in pieces[:-1])]).tolist()
     return Grid(dt, times, lower, upper, share, starts, notes, warnings)
+
+
+def _rate_change(steps: Array, step: float) -> str:
+    """A sentence on the stretches that were logged at another rate, if there are any."""
+    for other in (steps > 1.5 * step, (steps > 0) & (steps < step / 1.5)):
+        if np.count_nonzero(other) >= _OTHER_RATE_STEPS:
+            ends = np.flatnonzero(np.diff(other, prepend=False, append=False)).reshape(-1, 2)
+            found = [steps[start:stop] for start, stop in ends[ends[:, 1] - ends[:, 0] >= _OTHER_RATE_STEPS]]
+            odd = np.concatenate([[], *found])
+            if max(len(odd) / len(steps), odd.sum() / steps[steps > 0].sum()) > _OTHER_RATE_SHARE:
+                return (
+                    f"The sampling rate varies: the usual step is {step:.4g} s, "
+                    f"but {len(odd)} rows come about {np.median(odd):.4g} s apart"
+                )
+    return ""
+
+
+def _mostly_gaps(lower: Array) -> str:
+    share = float(np.mean(lower < 0))
+    return f"The time stamps are uneven, and {100 * share:.0f} % of the grid is gaps" if share > 0.4 else ""
 
 
 def _exact_grid(seconds: Array) -> Grid | None:
@@ -128,7 +157,7 @@ def _exact_grid(seconds: Array) -> Grid | None:
     return Grid(dt, times, rows, rows, np.zeros(len(rows)), [0], [], []) if even else None
 
 
-def _usual(steps: Array) -> float:
+def usual_step(steps: Array) -> float:
     """The median step forward, taken as one that occurs."""
     forward = steps if steps.min() > 0 else steps[steps > 0]
     forward = forward[:: len(forward) // 50_000 * 2 + 1]
@@ -193,7 +222,7 @@ def _line(slots: Array, times: Array) -> _Fit:
 def _fit(times: Array) -> _Fit | None:
     """The grid on which each of these increasing times has a slot of its own, if there is one."""
     steps = np.diff(times)
-    step = _usual(steps)
+    step = usual_step(steps)
     fits = []
     for slots in _slot_guesses(times, steps, step):
         fit = _line(slots, times)

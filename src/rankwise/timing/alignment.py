@@ -1,0 +1,297 @@
+"""Channels, each with its own clock, on one grid. Every format and every pandas object goes through ``align``.
+
+One clock sets the grid, and its channels keep their values. It is the slowest on which an output is measured, so that
+no sample of an output is made up. The other channels are read at its instants.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rankwise.checks import require_memory
+from rankwise.errors import InputError
+from rankwise.results import Array
+from rankwise.timing.grid import LONGEST_GAP, SAME_PERIOD, SLIP, Grid, regular_grid, usual_step
+from rankwise.timing.resampling import is_stepwise, resampled
+
+# A clock is periodic if this share of its steps are within half of the usual one.
+_PERIODIC = 0.8
+# Fewer samples than this show no rate.
+_FEW = 10
+# Clocks that are described in the notes.
+_DESCRIBED = 8
+
+
+@dataclass(frozen=True)
+class Track:
+    """Channels that share a clock. ``seconds`` count from an origin that all tracks share.
+
+    ``breaks`` are rows at which a new recording begins. ``output`` says that a channel here is one. ``witnesses`` are
+    further columns that tell two rows with one stamp apart.
+    """
+
+    name: str
+    seconds: Array
+    columns: dict[Any, Array]
+    breaks: Sequence[int] = ()
+    output: bool = False
+    witnesses: Sequence[Array] = ()
+
+    def rows(self, kept: Array) -> "Track":
+        """Only these rows, which increase."""
+        return replace(
+            self,
+            seconds=self.seconds[kept],
+            columns={key: column[kept] for key, column in self.columns.items()},
+            breaks=np.searchsorted(kept, self.breaks).tolist(),
+            witnesses=[column[kept] for column in self.witnesses],
+        )
+
+
+@dataclass
+class Aligned:
+    """Columns on the grid ``times``. ``starts`` are the first samples of the experiments."""
+
+    dt: float
+    times: Array
+    columns: dict[Any, Array]
+    starts: list[int]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+class Stalled(InputError):
+    """No clock ever advances. The caller knows the remedy."""
+
+
+class _Samples(NamedTuple):
+    """A track in the order of time: on its own grid if it has a ``period``, and as it was logged if not."""
+
+    times: Array
+    columns: dict[Any, Array]
+    period: float | None
+
+
+def align(
+    tracks: Sequence[Track], *, step: float | None = None, window: tuple[float, float] = (-np.inf, np.inf)
+) -> Aligned:
+    """The channels within ``window`` on one grid, whose period is ``step`` if that is given."""
+    with np.errstate(all="ignore"):
+        tracks = _merged(tracks)
+        if len(tracks) == 1 and step is None:
+            return _gridded(_within(tracks[0], window))
+        parts = [_aligned_recording(recording, step, window) for recording in _recordings(tracks, window)]
+    return _joined(parts)
+
+
+def own_period(seconds: Array) -> float | None:
+    """The usual step of a periodic clock, and ``None`` for one that ticks at any time."""
+    steps = np.abs(np.diff(seconds))
+    steps = steps[steps > 0]
+    if len(steps) < 2:
+        return None
+    usual = usual_step(steps)
+    return usual if np.mean(np.abs(steps - usual) <= usual / 2) >= _PERIODIC else None
+
+
+def _merged(tracks: Sequence[Track]) -> list[Track]:
+    """Tracks with the very same stamps, as one."""
+    merged: list[Track] = []
+    for track in tracks:
+        for index, other in enumerate(merged):
+            ends = np.array_equal(track.seconds[-1:], other.seconds[-1:], equal_nan=True)
+            if track.seconds is other.seconds or (
+                ends and np.array_equal(track.seconds, other.seconds, equal_nan=True)
+            ):
+                name, output = f"{other.name}, {track.name}", other.output or track.output
+                merged[index] = replace(other, name=name, columns=other.columns | track.columns, output=output)
+                break
+        else:
+            merged.append(track)
+    return [replace(track, name=f"{track.name[:57]}...") if len(track.name) > 60 else track for track in merged]
+
+
+def _inside(seconds: Array, window: tuple[float, float]) -> Array:
+    slack = 1e-12 * np.abs(window)  # 0.1 + 0.2 is within a window that ends at 0.3
+    return np.asarray((seconds >= window[0] - slack[0]) & (seconds <= window[1] + slack[1]))
+
+
+def _within(track: Track, window: tuple[float, float]) -> Track:
+    return track if np.isinf(window).all() else track.rows(np.flatnonzero(_inside(track.seconds, window)))
+
+
+def _gridded(track: Track) -> Aligned:
+    def same_rows(first: Array, second: Array) -> Array:
+        same = np.ones(len(first), dtype=bool)
+        for column in (column for column in [*track.columns.values(), *track.witnesses] if column.dtype == float):
+            same &= (column[first] == column[second]) | (np.isnan(column[first]) & np.isnan(column[second]))
+        return same
+
+    grid = regular_grid(track.seconds, track.breaks, same_rows) if len(track.seconds) > 1 else None
+    if grid is None:
+        raise Stalled(f"the time of {track.name} never advances")
+    _require_room(len(grid.times), len(track.columns))
+    return Aligned(grid.dt, grid.times, _placed(track, grid), grid.starts, grid.notes, grid.warnings)
+
+
+def _require_room(samples: float, channels: int) -> None:
+    remedy = "choose fewer columns, a shorter stretch or a longer step"
+    require_memory(24.0 * samples * (channels + 2), "The record on a regular grid", remedy)
+
+
+def _placed(track: Track, grid: Grid) -> dict[Any, Array]:
+    between, gaps = np.flatnonzero(grid.share), np.flatnonzero(grid.lower < 0)
+    if not between.size and np.array_equal(grid.lower, np.arange(len(track.seconds))):
+        return dict(track.columns)
+    placed = {}
+    for key, column in track.columns.items():
+        values = placed[key] = column.take(grid.lower)
+        if column.dtype == float:
+            share = grid.share[between]
+            values[between] = (1 - share) * values[between] + share * column[grid.upper[between]]
+        values[gaps] = np.nan if column.dtype == float else None
+    return placed
+
+
+def _recordings(tracks: Sequence[Track], window: tuple[float, float]) -> list[list[Track]]:
+    """The tracks, cut wherever the time restarts. Only pieces of one recording can be compared by their stamps."""
+    pieces = []
+    for track in tracks:
+        rows = np.flatnonzero(np.isfinite(track.seconds))
+        steps = np.diff(track.seconds[rows])
+        cuts = np.searchsorted(rows, track.breaks)
+        if 0 < 4 * np.count_nonzero(steps < 0) < np.count_nonzero(steps > 0):  # else the rows are merely unsorted
+            cuts = np.union1d(cuts, np.flatnonzero(steps < -SLIP * usual_step(steps)) + 1)
+        pieces.append([replace(track.rows(part), breaks=()) for part in np.split(rows, cuts.astype(int))])
+    if len({len(parts) for parts in pieces}) > 1:
+        pieces = [[part for part in parts if _inside(part.seconds, window).any()] or parts[:1] for parts in pieces]
+    if len({len(parts) for parts in pieces}) > 1:
+        most, least = max(pieces, key=len)[0].name, min(pieces, key=len)[0].name
+        raise InputError(
+            f"The time stamps of {most} run back more often than those of {least}, so the samples can't be paired; "
+            "choose a stretch without a restart (--from, --to), or export the times with their zone."
+        )
+    found = [list(recording) for recording in zip(*pieces, strict=True)]
+    return [parts for parts in found if any(_inside(part.seconds, window).sum() > 1 for part in parts)] or found[:1]
+
+
+def _leading(tracks: Sequence[Track]) -> int:
+    """The slowest periodic clock among the outputs; if they are not named, among the channels that keep moving."""
+    outputs = [index for index, track in enumerate(tracks) if track.output]
+    rivals = outputs or range(len(tracks))
+    periods = {
+        index: own_period(tracks[index].seconds)
+        for index in rivals
+        if len(tracks[index].seconds) >= _FEW and (outputs or not all(map(is_stepwise, tracks[index].columns.values())))
+    }
+    if periodic := {index: period for index, period in periods.items() if period}:
+        slowest = max(periodic.values())
+        rivals = [index for index, period in periodic.items() if 1.5 * period > slowest]
+    return max(rivals, key=lambda index: len(tracks[index].seconds))
+
+
+def _aligned_recording(tracks: Sequence[Track], step: float | None, window: tuple[float, float]) -> Aligned:
+    first = _leading([_within(track, window) for track in tracks])
+    lead = _within(tracks[first], window)
+    if step is None:
+        result = _gridded(lead)
+        result.notes.insert(0, f"The channels have {len(tracks)} clocks, and that of {lead.name} sets the grid.")
+    else:
+        result = _even_steps(lead, step)
+    _require_room(len(result.times), sum(len(track.columns) for track in tracks))
+    others = [track for index, track in enumerate(tracks) if index != first or step is not None]
+    for count, track in enumerate(others):
+        notes, warnings = _add_track(result, track)
+        result.notes += notes * (count < _DESCRIBED)
+        result.warnings += warnings * (count < _DESCRIBED)
+    if lead.output:
+        _trim(result, [track for track in tracks if not track.output], lead.name)
+    return result
+
+
+def _even_steps(lead: Track, step: float) -> Aligned:
+    """An empty grid over the stretches that the track covers."""
+    times = np.unique(lead.seconds)
+    if len(times) < 2:
+        raise Stalled(f"the time of {lead.name} never advances")
+    steps, period = np.diff(times), own_period(times)
+    pauses = np.flatnonzero(steps > LONGEST_GAP * max(step, period or np.quantile(steps, 0.9, method="lower")))
+    firsts, lasts = times[np.append(0, pauses + 1)], times[np.append(pauses, -1)]
+    counts = (lasts - firsts + max(min(period or 0.0, step) - step / 2, 0.0)) / step + 1e-6
+    _require_room(counts.sum(), 1)
+    pieces = [first + step * np.arange(int(count) + 1) for first, count in zip(firsts, counts, strict=True)]
+    if sum(map(len, pieces)) < 2:
+        raise InputError(f"The record spans {np.ptp(times):.6g} s, under one step of {step:g} s; lower --resample.")
+    notes = [f"The time pauses, which makes {len(pieces)} experiments."] * (len(pieces) > 1)
+    return Aligned(step, np.concatenate(pieces), {}, np.cumsum([0, *map(len, pieces[:-1])]).tolist(), notes)
+
+
+def _in_order(track: Track) -> _Samples:
+    order = np.argsort(track.seconds, kind="stable")
+    track = track.rows(order)
+    if own_period(track.seconds) and len(order) >= _FEW:
+        grid = _gridded(track)
+        if (np.diff(grid.times) > 0).all():
+            return _Samples(grid.times, grid.columns, grid.dt)
+    track = track.rows(np.flatnonzero(np.diff(track.seconds, append=np.inf) > 0))
+    return _Samples(track.seconds, track.columns, None)
+
+
+def _add_track(result: Aligned, track: Track) -> tuple[list[str], list[str]]:
+    """Read the track's channels at the result's instants. Returns the note, and the warning if it needs one."""
+    if not len(track.seconds):
+        result.columns |= {key: np.full(len(result.times), np.nan) for key in track.columns}
+        return [], []
+    times, columns, period = _in_order(track)
+    ways = set()
+    for key, values in columns.items():
+        result.columns[key], way = resampled(times, values, period, result.times, result.dt)
+        ways.add(way)
+    pace = f"every {period:.4g} s" if period else f"at uneven times, up to {np.diff(times).max(initial=0):.4g} s apart"
+    remark = f"{track.name} was logged {pace}, and was {' or '.join(sorted(ways))}"
+    if period and abs(period / result.dt - 1) < SAME_PERIOD:
+        skew = (times[0] - result.times[0] + result.dt / 2) % result.dt - result.dt / 2
+        return [f"{remark}, which is {abs(skew):.2g} s away." if abs(skew) > 1e-3 * result.dt else f"{remark}."], []
+    remark += f" to give a value every {result.dt:.4g} s"
+    if track.output and ways & {"held", "interpolated"}:
+        return [], [f"{remark}; those between its samples were not measured, which a longer --resample avoids."]
+    return [f"{remark}."], []
+
+
+def _trim(result: Aligned, inputs: Sequence[Track], outputs: str) -> None:
+    """Keep the stretch from where every input has begun to where the first one ends."""
+    begin, end = 0, len(result.times)
+    for track in inputs:
+        known = np.flatnonzero(np.any([column == column for column in map(result.columns.get, track.columns)], axis=0))
+        begin, end = (max(begin, int(known[0])), min(end, int(known[-1]) + 1)) if known.size else (0, 0)
+        if end - begin < 2:
+            raise InputError(
+                f"The time stamps of {track.name} and {outputs} share no stretch of time; check their clocks and zones."
+            )
+    if left := len(result.times) - (end - begin):
+        result.notes.append(f"Left out {left} sample{'s' * (left > 1)} at the ends, where an input was not logged.")
+        result.times = result.times[begin:end]
+        result.columns = {key: column[begin:end] for key, column in result.columns.items()}
+        result.starts = [0, *(start - begin for start in result.starts if begin < start < end)]
+
+
+def _joined(parts: Sequence[Aligned]) -> Aligned:
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    for part, other in pairwise(parts):
+        if abs(other.dt / part.dt - 1) > SAME_PERIOD:
+            raise InputError(f"The recordings step by {part.dt:.4g} s and by {other.dt:.4g} s; give --resample.")
+    offsets = np.cumsum([0, *(len(part.times) for part in parts)]).tolist()
+    notes = [*dict.fromkeys(note for part in parts for note in part.notes)]
+    return Aligned(
+        first.dt,
+        np.concatenate([part.times for part in parts]),
+        {key: np.concatenate([part.columns[key] for part in parts]) for key in first.columns},
+        [offset + start for offset, part in zip(offsets, parts, strict=False) for start in part.starts],
+        [*notes, f"The time restarts, which makes {len(parts)} recordings."],
+        [*dict.fromkeys(warning for part in parts for warning in part.warnings)],
+    )
