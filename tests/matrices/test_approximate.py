@@ -10,7 +10,7 @@ from thesis_cases import tent_hankel, tied_nonnegative
 
 import rankwise as rw
 from rankwise import sets
-from rankwise.solvers import rank_constrained
+from rankwise.solvers.low_rank import rank_constrained
 
 RNG = np.random.default_rng(0)
 SIGNED = RNG.standard_normal((6, 5))
@@ -168,7 +168,7 @@ def test_large_matrices_agree_with_full_decompositions(shape, monkeypatch):
     assert shares[-1] == 1
     assert result.matrix.min() >= 0
     assert rank_of(result.matrix) == 4
-    monkeypatch.setattr("rankwise.solvers.leading_svd._SMALL", 1000)
+    monkeypatch.setattr("rankwise.solvers.low_rank.leading_svd._SMALL", 1000)
     assert result.error == pytest.approx(
         rw.approximate(target, 4, constraints=sets.Nonnegative(), tol=1e-4).error, rel=1e-3
     )

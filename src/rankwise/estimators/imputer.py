@@ -12,7 +12,7 @@ from rankwise.estimators.base import validated
 from rankwise.matrices.rank_choice import MAX_RANK, choose_rank
 from rankwise.norms.scaling import binary_unit
 from rankwise.results import Array, Status, warn_unless_converged
-from rankwise.solvers.alternating_least_squares import EntryFit, solve_rows
+from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, solve_rows
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]

@@ -10,7 +10,7 @@ from rankwise.estimators.base import LinearRegressor, validated
 from rankwise.matrices.low_rank_job import MAX_ITERATIONS
 from rankwise.norms.scaling import EPS, binary_unit
 from rankwise.results import warn_unless_converged
-from rankwise.solvers.k_support import solve_k_support
+from rankwise.solvers.low_rank.k_support import solve_k_support
 
 # On data of order 1, a weight outside these limits has the effect of the limit, to rounding.
 _WEIGHT_LIMITS = (EPS, EPS**-2)

@@ -19,9 +19,9 @@ from rankwise.norms.inducing import as_gauge
 from rankwise.norms.scaling import binary_unit, safe_norm
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.sets.intersection import as_sets, projections
-from rankwise.solvers.low_rank_problem import LowRankProblem, Penalty
-from rankwise.solvers.low_rank_solution import Settings
-from rankwise.solvers.rank_constrained import solve_rank_constrained
+from rankwise.solvers.low_rank.problem import LowRankProblem, Penalty
+from rankwise.solvers.low_rank.rank_constrained import solve_rank_constrained
+from rankwise.solvers.low_rank.solution import Settings
 
 
 @dataclass(frozen=True, eq=False, repr=False)

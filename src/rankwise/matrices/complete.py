@@ -14,12 +14,12 @@ from rankwise.norms.inducing import GAUGES
 from rankwise.norms.scaling import binary_unit, numerical_rank
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.sets import KnownEntries, NormBall
-from rankwise.solvers.alternating_least_squares import EntryFit, Factors, degrees_of_freedom
-from rankwise.solvers.alternating_projections import polish
-from rankwise.solvers.leading_svd import LeadingSVD
-from rankwise.solvers.low_rank_problem import ROUNDING, LowRankProblem, Penalty
-from rankwise.solvers.low_rank_solution import LowRankSolution, Settings
-from rankwise.solvers.rank_constrained import solve_rank_constrained
+from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, Factors, degrees_of_freedom
+from rankwise.solvers.low_rank.alternating_projections import polish
+from rankwise.solvers.low_rank.leading_svd import LeadingSVD
+from rankwise.solvers.low_rank.problem import ROUNDING, LowRankProblem, Penalty
+from rankwise.solvers.low_rank.rank_constrained import solve_rank_constrained
+from rankwise.solvers.low_rank.solution import LowRankSolution, Settings
 
 NORMS = ("frobenius", "spectral", "nuclear")
 _MOST_SWEEPS = 2000

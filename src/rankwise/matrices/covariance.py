@@ -21,9 +21,9 @@ from rankwise.norms.scaling import EPS, binary_unit
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.sets import Affine, KnownEntries, PositiveSemidefinite
 from rankwise.sets.intersection import projections, require_common_point
-from rankwise.solvers.low_rank_problem import LowRankProblem, Penalty
-from rankwise.solvers.low_rank_solution import LowRankSolution, Settings
-from rankwise.solvers.rank_constrained import solve_rank_constrained
+from rankwise.solvers.low_rank.problem import LowRankProblem, Penalty
+from rankwise.solvers.low_rank.rank_constrained import solve_rank_constrained
+from rankwise.solvers.low_rank.solution import LowRankSolution, Settings
 
 # Mirrored entries that differ by less than this share of the largest one are the same number, rounded twice.
 _ASYMMETRY = 1e-6

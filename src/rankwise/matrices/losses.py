@@ -9,7 +9,7 @@ from rankwise.checks import as_choice, as_number
 from rankwise.errors import InputError
 from rankwise.results import Array
 from rankwise.sets.base import as_same_shape
-from rankwise.solvers.low_rank_problem import Loss
+from rankwise.solvers.low_rank.problem import Loss
 
 _NAMED = {
     "squares": Loss(lambda residual: float(np.vdot(residual, residual)) / 2, lambda point, step: point / (1 + step)),

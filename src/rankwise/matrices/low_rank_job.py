@@ -7,8 +7,8 @@ from rankwise.checks import as_choice, as_number, require_memory
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.results import Status, warn_unless_converged
 from rankwise.sets.base import Shape
-from rankwise.solvers.low_rank_problem import ROUNDING
-from rankwise.solvers.low_rank_solution import LowRankSolution
+from rankwise.solvers.low_rank.problem import ROUNDING
+from rankwise.solvers.low_rank.solution import LowRankSolution
 
 MAX_ITERATIONS = 20_000
 # The iterates, the acceleration's history and LAPACK's workspace, in matrices of the problem's size.

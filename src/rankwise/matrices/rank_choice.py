@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rankwise.results import Array, Progress
-from rankwise.solvers.alternating_least_squares import EntryFit, degrees_of_freedom
+from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, degrees_of_freedom
 
 MAX_RANK = 50
 # Each fold hides a tenth of the known entries. Folds are added until about this many entries have been scored.

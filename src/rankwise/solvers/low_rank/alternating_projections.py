@@ -10,9 +10,9 @@ from rankwise.results import Array
 from rankwise.sets.base import Projection
 from rankwise.sets.entrywise import Clip
 from rankwise.solvers.anderson import accelerator
-from rankwise.solvers.box_repair import repair
-from rankwise.solvers.gauss_newton import affordable, gauss_newton
-from rankwise.solvers.leading_svd import LeadingSVD, truncation
+from rankwise.solvers.low_rank.box_repair import repair
+from rankwise.solvers.low_rank.gauss_newton import affordable, gauss_newton
+from rankwise.solvers.low_rank.leading_svd import LeadingSVD, truncation
 
 _MOST_SWEEPS = 1000
 # The sweeps end when this many have not halved the distance; near rounding, far fewer show that nothing is left.

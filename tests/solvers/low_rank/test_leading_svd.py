@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rankwise.solvers.leading_svd import LeadingSVD, truncation
+from rankwise.solvers.low_rank.leading_svd import LeadingSVD, truncation
 
 
 def soft(level):

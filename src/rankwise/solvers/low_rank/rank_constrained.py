@@ -16,12 +16,12 @@ from rankwise.results import Array, Status
 from rankwise.sets.base import Projection
 from rankwise.sets.entrywise import Clip
 from rankwise.sets.intersection import require_common_point
-from rankwise.solvers.alternating_projections import polish
-from rankwise.solvers.douglas_rachford import DouglasRachford
-from rankwise.solvers.gauss_newton import affordable, gauss_newton
-from rankwise.solvers.leading_svd import LeadingSVD, truncation
-from rankwise.solvers.low_rank_problem import ROUNDING, Candidate, Coupling, LowRankProblem
-from rankwise.solvers.low_rank_solution import LowRankSolution, Settings
+from rankwise.solvers.low_rank.alternating_projections import polish
+from rankwise.solvers.low_rank.douglas_rachford import DouglasRachford
+from rankwise.solvers.low_rank.gauss_newton import affordable, gauss_newton
+from rankwise.solvers.low_rank.leading_svd import LeadingSVD, truncation
+from rankwise.solvers.low_rank.problem import ROUNDING, Candidate, Coupling, LowRankProblem
+from rankwise.solvers.low_rank.solution import LowRankSolution, Settings
 from rankwise.threads import SMALL_PRODUCT, one_thread
 
 # On data of order 1 a step of this order suits most problems; the relaxation then tunes it.

@@ -19,7 +19,7 @@ from rankwise.norms.nuclear import singular_values
 from rankwise.norms.scaling import EPS, numerical_rank, tail_norms
 from rankwise.results import Array
 from rankwise.sets.base import Projection
-from rankwise.solvers.leading_svd import LeadingSVD
+from rankwise.solvers.low_rank.leading_svd import LeadingSVD
 
 # Differences below this share of the data are rounding, whatever the tolerance.
 ROUNDING = 1e-12

@@ -12,8 +12,8 @@ import numpy as np
 
 from rankwise.results import Array
 from rankwise.solvers.anderson import accelerator
-from rankwise.solvers.leading_svd import LeadingSVD
-from rankwise.solvers.low_rank_problem import LowRankProblem
+from rankwise.solvers.low_rank.leading_svd import LeadingSVD
+from rankwise.solvers.low_rank.problem import LowRankProblem
 
 # The partial SVD must be this much more accurate than the iteration, or it would mislead the acceleration.
 _SVD_ACCURACY = 0.1

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from rankwise.sets.entrywise import Clip
-from rankwise.solvers.box_repair import repair
+from rankwise.solvers.low_rank.box_repair import repair
 
 
 def bumps():
