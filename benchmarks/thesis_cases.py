@@ -53,5 +53,10 @@ def diagonal_of(covariance):
     return np.where(np.eye(len(covariance)), covariance, np.nan)
 
 
+def heat_plate_entries(covariance):
+    """What figure 7 of paper III knows: the diagonal of each of the four 8x8 blocks."""
+    return np.where(np.tile(np.eye(len(covariance) // 2), (2, 2)), covariance, np.nan)
+
+
 def relative_error(matrix, truth):
     return float(np.linalg.norm(matrix - truth) / np.linalg.norm(truth))

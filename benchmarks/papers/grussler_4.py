@@ -53,8 +53,9 @@ def main():
     blocks = {"positions": np.s_[:20, :20], "velocities": np.s_[20:, 20:]}
     maps = [Heat(f"{name}: {part}", matrix[cut]) for name, matrix in shown.items() for part, cut in blocks.items()]
     draw("grussler_4_4_and_6", "Grussler, paper IV, figures 4 and 6", *maps)
-    print("\nAt r = 2 the rank here is one more than published. The Frobenius solution's third singular value is 2% of")
-    print("its first, and the paper does not state its threshold.")
+    for norm in NORMS:
+        values = np.linalg.svd(results[norm][2].forcing, compute_uv=False)
+        print(f"\nAt r = 2 the {norm} forcing's third singular value is {values[2] / values[0]:.1%} of its first.")
 
 
 if __name__ == "__main__":

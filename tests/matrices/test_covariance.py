@@ -1,8 +1,16 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from papers.grussler_3 import elastic_covariances
 from scipy.linalg import solve_continuous_lyapunov
-from thesis_cases import diagonal_of, filtered_covariance, heat_plate, mass_spring_damper, relative_error
+from thesis_cases import (
+    diagonal_of,
+    filtered_covariance,
+    heat_plate,
+    heat_plate_entries,
+    mass_spring_damper,
+    relative_error,
+)
 
 import rankwise as rw
 
@@ -18,6 +26,14 @@ def test_the_heat_plate_is_certified_and_beats_the_nuclear_norm():
     assert result.forcing == pytest.approx(-A @ result.matrix - result.matrix @ A.T, abs=1e-10)
     nuclear = rw.complete_covariance(A, diagonal_of(truth), norm="nuclear")
     assert relative_error(result.matrix, truth) < relative_error(nuclear.matrix, truth) / 3
+
+
+def test_the_heat_plate_beats_the_best_weight_of_equation_37_by_the_published_factor():
+    A, truth = heat_plate()
+    known = heat_plate_entries(truth)
+    result, baseline = rw.complete_covariance(A, known, 2), elastic_covariances(A, known, [4.23])[4.23]
+    assert (result.rank, result.certified, baseline[1]) == (2, True, 3)
+    assert relative_error(baseline[0], truth) / relative_error(result.matrix, truth) == pytest.approx(1.5, abs=0.01)
 
 
 def test_the_spectral_norm_completes_the_masses_best():
@@ -50,7 +66,7 @@ def test_a_loose_relaxation_still_gives_the_rank():
 
 
 @pytest.mark.filterwarnings("ignore::rankwise.errors.ConvergenceWarning")
-@pytest.mark.parametrize("seed", [103, 115, 127])
+@pytest.mark.parametrize("seed", [103, 109, 115, 127, 135])
 def test_a_forcing_far_from_the_relaxation_is_found(seed):
     rng = np.random.default_rng(seed)
     states, rank = rng.integers(3, 9), int(rng.integers(1, 3))

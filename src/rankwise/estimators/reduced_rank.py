@@ -10,7 +10,7 @@ from rankwise.estimators.base import LinearRegressor, validated
 from rankwise.matrices.approximate import approximate
 from rankwise.matrices.low_rank_job import MAX_ITERATIONS
 from rankwise.norms.scaling import numerical_rank, safe_norm
-from rankwise.sets.intersection import as_sets
+from rankwise.sets.base import as_sets
 
 # Directions that the features don't span are held near zero with this share of the weakest weight of the others.
 _IDLE_WEIGHT = 1e-2

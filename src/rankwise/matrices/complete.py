@@ -8,7 +8,16 @@ import numpy as np
 
 from rankwise.checks import as_array, as_choice, as_integer, as_number
 from rankwise.errors import DataWarning, InputError, warn
-from rankwise.matrices.low_rank_job import MAX_ITERATIONS, announce, as_rank, is_relaxation, relative_gap, require_room
+from rankwise.matrices.low_rank_job import (
+    MAX_ITERATIONS,
+    NORMS,
+    announce,
+    as_rank,
+    is_relaxation,
+    least_norm_penalty,
+    relative_gap,
+    require_room,
+)
 from rankwise.matrices.rank_choice import MAX_RANK, choose_rank
 from rankwise.norms.inducing import GAUGES
 from rankwise.norms.scaling import binary_unit, numerical_rank
@@ -17,11 +26,10 @@ from rankwise.sets import KnownEntries, NormBall
 from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, Factors, degrees_of_freedom
 from rankwise.solvers.low_rank.alternating_projections import polish
 from rankwise.solvers.low_rank.leading_svd import LeadingSVD
-from rankwise.solvers.low_rank.problem import ROUNDING, LowRankProblem, Penalty
+from rankwise.solvers.low_rank.problem import ROUNDING, LowRankProblem
 from rankwise.solvers.low_rank.rank_constrained import solve_rank_constrained
 from rankwise.solvers.low_rank.solution import LowRankSolution, Settings
 
-NORMS = ("frobenius", "spectral", "nuclear")
 _MOST_SWEEPS = 2000
 # Where least squares finds no match, the full search is tried if entries are scarce, or the matrix is this small.
 _SMALL = 150
@@ -62,6 +70,7 @@ def complete(
     noise: float | str | None = None,
     max_rank: int = MAX_RANK,
     method: str = "auto",
+    step: float | None = None,
     tol: float = 1e-6,
     max_iterations: int = MAX_ITERATIONS,
     rng: Any = 0,
@@ -75,13 +84,16 @@ def complete(
     ``noise`` is the root-mean-square misfit allowed on the known entries, or "auto" for the least-squares fit,
     shrunk by the noise that it shows. Where the rank can't fit as closely as asked, that fit is returned too,
     with a ``DataWarning`` unless both ``rank`` and ``noise`` were left open.
+
+    ``step`` runs the plain Douglas-Rachford iteration at that step, as in ``approximate``.
     """
     target = as_array(matrix, "matrix", ndim=2, missing=True)
     norm, relax_only = as_choice(norm, "norm", NORMS), is_relaxation(method)
     asked = None if rank is None else as_rank(rank, target.shape, relax_only)
     automatic = isinstance(noise, str) and bool(as_choice(noise, "noise", ("auto",)))
     allowed = 0.0 if noise is None or automatic else as_number(noise, "noise", least=0)
-    max_rank, settings = as_integer(max_rank, "max_rank", least=1), Settings.checked(tol, max_iterations, rng, progress)
+    max_rank = as_integer(max_rank, "max_rank", least=1)
+    settings = Settings.checked(tol, max_iterations, rng, progress, step)
     require_room(target.shape)
     notes, warnings = [], _coverage_warnings(target)
 
@@ -97,15 +109,14 @@ def complete(
             warnings.append(f"The chosen rank is the highest that was tried; raise max_rank above {max_rank}.")
     whole = math.ceil(r)
     fit = None
-    if automatic or not relax_only:
+    if automatic or not (relax_only or step):
         fit = entries.fit(whole, settings.tol, min(settings.max_iterations, _MOST_SWEEPS))
     radius = fit.misfit if fit and automatic else min(allowed / unit * math.sqrt(entries.count), entries.size)
     agreement = (NormBall(radius, center=data) if radius else KnownEntries(data)).projector(data.shape)
-    penalty = Penalty(GAUGES.get(norm, GAUGES["frobenius"]), 1 if norm == "nuclear" else r)
-    problem = LowRankProblem(penalty, [agreement])
+    problem = LowRankProblem(least_norm_penalty(norm, r), [agreement])
 
-    if fit is None or relax_only:
-        solution = solve_rank_constrained(problem, entries.data, settings, relax_only=True)
+    if fit is None or relax_only or step:
+        solution = solve_rank_constrained(problem, entries.data, settings, relax_only=relax_only)
         if norm == "nuclear" and asked is not None and solution.rank > asked:
             notes.append(f"The nuclear norm leads to rank {solution.rank}; the other norms keep to the rank asked for.")
     else:

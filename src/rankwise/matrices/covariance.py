@@ -6,22 +6,30 @@ Source: Grussler's thesis, paper III, section 7.4, and paper IV, section 6.3.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from rankwise.checks import as_array, as_choice, as_number, require_memory
 from rankwise.errors import InfeasibleError, InputError
-from rankwise.matrices.complete import NORMS
-from rankwise.matrices.factored_forcing import factored_forcings
-from rankwise.matrices.low_rank_job import MAX_ITERATIONS, announce, as_rank, is_relaxation, relative_gap
+from rankwise.matrices.factored_forcing import modelled_covariances
+from rankwise.matrices.low_rank_job import (
+    MAX_ITERATIONS,
+    NORMS,
+    announce,
+    as_rank,
+    is_relaxation,
+    least_norm_penalty,
+    relative_gap,
+)
 from rankwise.matrices.lyapunov_map import LyapunovMap
-from rankwise.norms.inducing import GAUGES
 from rankwise.norms.scaling import EPS, binary_unit
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.sets import Affine, KnownEntries, PositiveSemidefinite
-from rankwise.sets.intersection import projections, require_common_point
-from rankwise.solvers.low_rank.problem import LowRankProblem, Penalty
+from rankwise.sets.base import projections
+from rankwise.sets.common_point import require_common_point
+from rankwise.solvers.low_rank.problem import LowRankProblem
 from rankwise.solvers.low_rank.rank_constrained import solve_rank_constrained
 from rankwise.solvers.low_rank.solution import LowRankSolution, Settings
 
@@ -29,6 +37,8 @@ from rankwise.solvers.low_rank.solution import LowRankSolution, Settings
 _ASYMMETRY = 1e-6
 # Nearer to instability than this share of the fastest pole, the Lyapunov equation has no accurate solution.
 _LEAST_DAMPING = 1e4 * EPS
+# The last resort ends when it has this many feasible forcings to choose from.
+_COMPARED = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,12 +96,11 @@ def complete_covariance(
     on_covariance = projections([PositiveSemidefinite(), KnownEntries(known)], A.shape)
     require_common_point(on_covariance, np.nan_to_num(known))
     lyapunov = LyapunovMap(A, discrete)
-    equations, values = _equations(lyapunov, known)
-    project = Affine(equations, values).projector(A.shape)
+    project = Affine(*_equations(lyapunov, known)).projector(A.shape)
     start = project(np.zeros_like(A))
 
     # Positivity makes each iteration dear and often holds by itself, so it is imposed only if it fails.
-    penalty = Penalty(GAUGES.get(norm, GAUGES["frobenius"]), 1 if norm == "nuclear" else r)
+    penalty = least_norm_penalty(norm, r)
     free = LowRankProblem(penalty, [lambda forcing: project((forcing + forcing.T) / 2)], symmetric=True)
     solution = solve_rank_constrained(free, start, settings, relax_only=relax_only)
     X = lyapunov.inverse(solution.matrix)
@@ -101,7 +110,7 @@ def complete_covariance(
         spent, solution = solution.iterations, solve_rank_constrained(problem, start, settings, relax_only=relax_only)
         solution = replace(solution, iterations=solution.iterations + spent)
     if not (solution.feasible or relax_only):
-        forcings = factored_forcings(lyapunov, equations, values, int(r), settings.rng)
+        forcings = map(lyapunov.forward, modelled_covariances(A, discrete, known, int(r), settings.rng))
         solution = _rescued(solution, problem, forcings, settings.tol)
     announce("complete_covariance", solution, r, settings.tol)
 
@@ -136,7 +145,8 @@ def _rescued(
 ) -> LowRankSolution:
     """The least of ``forcings`` that is feasible, under the bound of a search that found none."""
     candidates = (problem.judge(problem.sets[-1](forcing)) for forcing in forcings)
-    best = min((one for one in candidates if one.defect <= tol), key=lambda one: one.objective, default=None)
+    feasible = islice((one for one in candidates if one.defect <= tol), _COMPARED)
+    best = min(feasible, key=lambda one: one.objective, default=None)
     if best is None:
         return failed
     return replace(

@@ -1,60 +1,119 @@
-"""Forcings of low rank, searched for as ``B diag(signs) B'``: the last resort of covariance completion.
+"""Covariances with a forcing of low rank, searched for through a model: the last resort of covariance completion.
 
-Where the known entries nearly determine the forcing, the few that fit lie far from the relaxation's solution.
-With every sign positive the covariance is positive too, and only the known entries are left to match.
+Where the known entries nearly determine the forcing, the few that fit lie far from the relaxation's solution, and the
+covariance is often nearly singular. So it is written as that of ``dx/dt = (A - B K) x + B w`` for white noise ``w``,
+which is positive whenever the loop is stable, and only the known entries are left to match. The forcing is then
+``B B' - B K X - X K' B'``, whose rank is at most the number of columns of ``B`` plus that of nonzero rows of ``K``.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.linalg import schur
+from scipy.linalg.lapack import dtrsyl
 
-from rankwise.matrices.lyapunov_map import LyapunovMap
 from rankwise.norms.scaling import EPS
 from rankwise.results import Array
+from rankwise.solvers.low_rank.problem import ROUNDING
 
-_STARTS = 24
-_EVALUATIONS = 150
-# The starts together may cost about this many multiplications an evaluation, so that large problems get fewer.
-_WORK = 1e8
+_STARTS = 60
+_STEPS = 200
+# The curvature along a step comes from a difference over this share of it.
+_PROBE = 0.1
+# A step that gains less than this share of the misfit has reached a local minimum.
+_LEAST_GAIN = 1e-4
+# The starts together may cost about this many multiplications a step, so that large problems get fewer.
+_WORK = 2e8
 
 
-def factored_forcings(
-    lyapunov: LyapunovMap, equations: Array, values: Array, rank: int, rng: np.random.Generator
+def modelled_covariances(
+    A: Array, discrete: bool, known: Array, rank: int, rng: np.random.Generator
 ) -> Iterator[Array]:
-    """Local least-squares solutions of ``<equations[k], forcing> = values[k]`` with no negative variance direction.
+    """Positive covariances with a forcing of ``rank``, each a local least-squares fit to the entries of ``known``."""
+    states, identity = len(A), np.eye(len(A))
+    if discrete:
+        A = np.linalg.solve(A + identity, A - identity)  # the Cayley transform, under which the forcings are congruent
+    entries = np.count_nonzero(np.triu(~np.isnan(known)))
+    for start in range(min(_STARTS, 1 + int(_WORK / (entries * states**2 * (rank**2 + 10 * states))))):
+        coloured = rank // 2 - start % (rank // 2 + 1)
+        model = _Model(A, known, rank - coloured, coloured)
+        yield model.covariance(_levenberg_marquardt(model, model.start(rng)))
 
-    The caller must check them.
-    """
-    states = equations.shape[1]
-    lengths = np.linalg.norm(equations, axis=(1, 2))
-    equations, values = equations / lengths[:, None, None], values / lengths
-    gain = 1 / float(np.linalg.norm(lyapunov.inverse(np.eye(states)), 2))
 
-    def forcing(flat: Array, signs: Array) -> Array:
-        factor = flat.reshape(states, rank)
-        return np.asarray((factor * signs) @ factor.T)
+def _levenberg_marquardt(model: "_Model", unknowns: Array) -> Array:
+    """With geodesic acceleration, as the valleys are long and curved, and SciPy's methods crawl along them."""
+    misses, damping = model.misses(unknowns), 1.0
+    for _ in range(_STEPS):
+        distance = np.linalg.norm(misses)
+        if distance <= ROUNDING:
+            break
+        jacobian = model.jacobian(unknowns)
+        left, gains, right = np.linalg.svd(jacobian, full_matrices=False)
+        while damping < 1 / EPS:
+            inverse = (right.T * (gains / (gains**2 + damping * distance**2))) @ left.T
+            step = -inverse @ misses
+            curvature = (model.misses(unknowns + _PROBE * step) - misses - _PROBE * jacobian @ step) / _PROBE**2
+            if np.isfinite(curvature).all():
+                trial = unknowns + step - inverse @ curvature
+                if np.linalg.norm(reached := model.misses(trial)) < distance:
+                    unknowns, misses, damping = trial, reached, damping / 3
+                    break
+            damping *= 4
+        if np.linalg.norm(misses) > (1 - _LEAST_GAIN) * distance:
+            break
+    return unknowns
 
-    def misses(flat: Array, signs: Array) -> Array:
-        matrix = forcing(flat, signs)
-        negative = np.minimum(np.linalg.eigvalsh(lyapunov.inverse(matrix)), 0) if signs[-1] < 0 else np.zeros(states)
-        return np.concatenate([np.tensordot(equations, matrix) - values, gain * negative])
 
-    def jacobian(flat: Array, signs: Array) -> Array:
-        normals = np.zeros((states, states, states))
-        if signs[-1] < 0:
-            variances, directions = np.linalg.eigh(lyapunov.inverse(forcing(flat, signs)))
-            for index, direction in enumerate(directions.T[variances < 0]):
-                normals[index] = gain * lyapunov.inverse_adjoint(np.outer(direction, direction))
-        slopes = 2 * np.concatenate([equations, normals]) @ (flat.reshape(states, rank) * signs)
-        return np.asarray(slopes.reshape(len(slopes), -1))
+class _Model:
+    """The unknowns are ``B``, with a column for each input, and the rows of ``K`` for the coloured inputs."""
 
-    spread = np.sqrt(np.linalg.norm(values) / (states * rank))
-    for start in range(min(_STARTS, 1 + int(_WORK / ((len(values) + states) * (states * rank) ** 2)))):
-        # Coloured noise gives a forcing up to as many negative directions as positive ones.
-        signs = np.where(np.arange(rank) < rank - start % (rank // 2 + 1), 1.0, -1.0)
-        first = spread * rng.standard_normal(states * rank)
-        found = least_squares(
-            misses, first, jacobian, ftol=1e-6, xtol=4 * EPS, gtol=None, max_nfev=_EVALUATIONS, args=(signs,)
-        )
-        yield forcing(found.x, signs)
+    def __init__(self, A: Array, known: Array, inputs: int, coloured: int) -> None:
+        self._A, self._inputs, self._coloured = A, inputs, coloured
+        self._where = np.nonzero(np.triu(~np.isnan(known)))
+        self._values = known[self._where]
+        # Each miss counts against the deviations of its two states, as a correlation does.
+        variances = np.diag(known)
+        deviations = np.sqrt(np.where(variances > 0, variances, np.nanmax(np.abs(known)) or 1.0))
+        self._sizes = np.outer(deviations, deviations)[self._where]
+
+    def start(self, rng: np.random.Generator) -> Array:
+        """A random stable model whose covariance has the size of the known entries."""
+        B, K = rng.standard_normal((len(self._A), self._inputs)), rng.standard_normal((self._coloured, len(self._A)))
+        while not np.isfinite(misses := self.misses(np.append(B, K))).all():
+            K /= 2
+        known = self._values / self._sizes
+        gain = np.sqrt((np.linalg.norm(known) or 1.0) / (np.linalg.norm(misses + known) or 1.0))
+        return np.append(B * gain, K / gain)
+
+    def covariance(self, unknowns: Array) -> Array:
+        """It is infinite for an unstable loop, from which the least-squares step then draws back."""
+        B, _, triangle, vectors = self._loop(unknowns)
+        if np.diag(triangle).max() >= 0:
+            return np.full(self._A.shape, np.inf)
+        turned = vectors.T @ B
+        solution, scale, _ = dtrsyl(triangle, triangle, -turned @ turned.T, tranb="T")
+        return np.asarray(vectors @ solution @ vectors.T / scale)
+
+    def misses(self, unknowns: Array) -> Array:
+        return np.asarray((self.covariance(unknowns)[self._where] - self._values) / self._sizes)
+
+    def jacobian(self, unknowns: Array) -> Array:
+        """Each entry's gradient comes from the adjoint Lyapunov equation, whose solution is ``Y``."""
+        (B, K, triangle, vectors), X = self._loop(unknowns), self.covariance(unknowns)
+        direct = B.copy()
+        direct[:, : self._coloured] -= X @ K.T
+        slopes = []
+        for row, column in zip(*self._where, strict=True):
+            unit = np.outer(vectors[row], vectors[column])
+            solution, scale, _ = dtrsyl(triangle, triangle, -unit - unit.T, trana="T")
+            Y = vectors @ solution @ vectors.T / scale
+            slopes.append(np.append(Y @ direct, -B[:, : self._coloured].T @ Y @ X))
+        return np.asarray(np.array(slopes) / self._sizes[:, None])
+
+    def _loop(self, unknowns: Array) -> tuple[Array, Array, Array, Array]:
+        """``B``, ``K``, and the real Schur form of ``A - B K``."""
+        states = len(self._A)
+        B = unknowns[: states * self._inputs].reshape(states, self._inputs)
+        K = unknowns[states * self._inputs :].reshape(self._coloured, states)
+        triangle, vectors = schur(self._A - B[:, : self._coloured] @ K, check_finite=False)
+        return B, K, triangle, vectors

@@ -5,12 +5,14 @@ from typing import Any
 
 from rankwise.checks import as_choice, as_number, require_memory
 from rankwise.errors import InfeasibleError, InputError
+from rankwise.norms.inducing import GAUGES
 from rankwise.results import Status, warn_unless_converged
-from rankwise.sets.base import Shape
-from rankwise.solvers.low_rank.problem import ROUNDING
+from rankwise.sets.projection import Shape
+from rankwise.solvers.low_rank.problem import ROUNDING, Penalty
 from rankwise.solvers.low_rank.solution import LowRankSolution
 
 MAX_ITERATIONS = 20_000
+NORMS = (*GAUGES, "nuclear")
 # The iterates, the acceleration's history and LAPACK's workspace, in matrices of the problem's size.
 _MATRICES_PER_COPY = 28
 
@@ -28,6 +30,11 @@ def as_rank(rank: Any, shape: Shape, real_ok: bool) -> float:
     return value
 
 
+def least_norm_penalty(norm: str, rank: float) -> Penalty:
+    """What a completion minimises. The nuclear norm is either low-rank inducing norm at rank 1."""
+    return Penalty(GAUGES["frobenius"], 1) if norm == "nuclear" else Penalty(GAUGES[norm], rank)
+
+
 def require_room(shape: Shape, copies: int = 1) -> None:
     needed = 8 * math.prod(shape) * _MATRICES_PER_COPY * max(copies, 1)
     require_memory(needed, f"A {shape[0]}x{shape[1]} matrix", "pass a smaller one")
@@ -35,7 +42,8 @@ def require_room(shape: Shape, copies: int = 1) -> None:
 
 def relative_gap(objective: float, bound: float, size: float = 0.0) -> float:
     """How far the objective is above the bound, beyond the rounding of data whose norm is ``size``."""
-    return max(objective - bound - ROUNDING * size, 0.0) / objective if objective else 0.0
+    excess = max(objective - bound - ROUNDING * size, 0.0)
+    return excess / abs(objective) if objective else math.inf if excess else 0.0
 
 
 def announce(job: str, solution: LowRankSolution, rank: float, tol: float) -> None:

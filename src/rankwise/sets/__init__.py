@@ -1,9 +1,8 @@
 """Convex sets of matrices, given by their projections."""
 
 from rankwise.sets.affine import Affine
-from rankwise.sets.base import ConvexSet, Custom
+from rankwise.sets.base import ConvexSet, Custom, Intersection
 from rankwise.sets.entrywise import Box, Hankel, KnownEntries, Nonnegative, Symmetric, Toeplitz
-from rankwise.sets.intersection import Intersection
 from rankwise.sets.spectral import NormBall, PositiveSemidefinite
 
 __all__ = [

@@ -9,7 +9,8 @@ from rankwise.checks import as_array
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.norms.scaling import binary_unit, numerical_rank, safe_norm
 from rankwise.results import Array
-from rankwise.sets.base import ConvexSet, Projection, Shape, require_shape
+from rankwise.sets.base import ConvexSet
+from rankwise.sets.projection import Projection, Shape, require_shape
 
 # Dependent equations that disagree by less than this share of their values differ by rounding only.
 _CONSISTENT = 1e-9
@@ -22,8 +23,11 @@ class Affine(ConvexSet):
     """
 
     def __init__(self, coefficients: Any, values: Any) -> None:
-        stack = as_array(coefficients, "coefficients", ndim=(2, 3))
-        values = np.atleast_1d(as_array(values, "values", ndim=(0, 1)))
+        stack = as_array(coefficients, "coefficients", ndim=(2, 3), complex_ok=True)
+        values = np.atleast_1d(as_array(values, "values", ndim=(0, 1), complex_ok=True))
+        self._is_complex = bool(stack.imag.any() or values.imag.any())
+        if not self._is_complex:
+            stack, values = stack.real, values.real
         if len(stack) != len(values):
             raise InputError(
                 f"coefficients holds {len(stack)} equations and values {len(values)}; give one value each."
@@ -34,7 +38,7 @@ class Affine(ConvexSet):
         values = values / units
         left, gains, right = np.linalg.svd(rows / units[:, None], full_matrices=False)
         rank = numerical_rank(gains, rows.shape)
-        reached = left[:, :rank].T @ values
+        reached = left[:, :rank].conj().T @ values
         if safe_norm(values - left[:, :rank] @ reached) > _CONSISTENT * safe_norm(values):
             raise InfeasibleError("The equations of Affine contradict each other; drop or correct one of them.")
         self._normals, self._offsets = right[:rank], reached / gains[:rank]
@@ -45,7 +49,8 @@ class Affine(ConvexSet):
         offsets = self._offsets / unit
 
         def project(matrix: Array) -> Array:
-            nearest: Array = matrix - ((self._normals @ matrix.ravel() - offsets) @ self._normals).reshape(shape)
+            misses = self._normals @ matrix.ravel() - offsets
+            nearest: Array = matrix - (misses.conj() @ self._normals).conj().reshape(shape)
             return nearest
 
         return project

@@ -10,11 +10,14 @@ from rankwise.norms import spectral_gauge
 from rankwise.norms.inducing import decompose
 from rankwise.norms.scaling import binary_unit, safe_norm
 from rankwise.results import Array
-from rankwise.sets.base import ConvexSet, Projection, Shape, at_unit_scale, require_shape, require_square
+from rankwise.sets.base import ConvexSet
+from rankwise.sets.projection import Projection, Shape, at_unit_scale, require_shape, require_square
 
 
 class PositiveSemidefinite(ConvexSet):
-    """The matrix is symmetric and has no negative eigenvalue."""
+    """The matrix is symmetric, or Hermitian if it is complex, and has no negative eigenvalue."""
+
+    _is_hermitian = True
 
     def projector(self, shape: Shape, unit: float = 1.0) -> Projection:
         require_square(shape, "PositiveSemidefinite")
@@ -22,9 +25,9 @@ class PositiveSemidefinite(ConvexSet):
 
 
 def _drop_negative_eigenvalues(matrix: Array) -> Array:
-    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+    values, vectors = np.linalg.eigh((matrix + matrix.conj().T) / 2)
     factor = vectors[:, values > 0] * np.sqrt(values[values > 0])
-    product: Array = factor @ factor.T
+    product: Array = factor @ factor.conj().T
     return product
 
 
@@ -37,7 +40,11 @@ class NormBall(ConvexSet):
     def __init__(self, radius: float, *, center: Any = None, norm: str = "frobenius") -> None:
         self._radius = as_number(radius, "radius", least=0)
         self._norm = as_choice(norm, "norm", ("frobenius", "spectral", "nuclear"))
-        self._center = None if center is None else as_array(center, "center", ndim=2, missing=True)
+        self._center = None
+        if center is not None:
+            given = as_array(center, "center", ndim=2, missing=True, complex_ok=True)
+            self._is_complex = bool(given.imag.any())
+            self._center = given if self._is_complex else given.real
         if self._center is not None and norm != "frobenius" and np.isnan(self._center).any():
             raise InputError(f"center holds NaN, which the {norm} norm can't leave out; use norm='frobenius'.")
 

@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from rankwise.sets.entrywise import Clip
+from rankwise.sets.entry_rules import Clip
 from rankwise.solvers.low_rank.box_repair import repair
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from rankwise.norms.scaling import EPS
 from rankwise.results import Array
-from rankwise.sets.base import Projection
-from rankwise.sets.entrywise import Clip
+from rankwise.sets.entry_rules import Clip
+from rankwise.sets.projection import Projection
 from rankwise.solvers.anderson import accelerator
 from rankwise.solvers.low_rank.box_repair import repair
 from rankwise.solvers.low_rank.gauss_newton import affordable, gauss_newton
@@ -31,12 +31,12 @@ def polish(start: Array, rank: int, sets: Sequence[Projection], svd: LeadingSVD)
     """
     if not sets:
         return svd.shrink(start, truncation(rank), 0.0)[0]
-    point, anderson = start.copy(), accelerator(start.size)
+    point, anderson = start.copy(), accelerator(start.nbytes // 8)
     best, least, record, waited = start, math.inf, math.inf, 0
     for sweep in range(_MOST_SWEEPS):
         low_rank, values = svd.shrink(point, truncation(rank), _SVD_ACCURACY * least if sweep else 0.0)
         size = float(np.linalg.norm(values))
-        if sweep % _REPAIR_EVERY == 0 and len(sets) == 1 and isinstance(sets[0], Clip):
+        if sweep % _REPAIR_EVERY == 0 and len(sets) == 1 and isinstance(sets[0], Clip) and np.isrealobj(start):
             inside = repair(low_rank, rank, sets[0], size)
             if inside is not None:
                 return inside
@@ -47,8 +47,8 @@ def polish(start: Array, rank: int, sets: Sequence[Projection], svd: LeadingSVD)
         record, waited = (distance, 0) if distance < record / 2 else (record, waited + 1)
         if least <= EPS * size or waited > (_PATIENCE if least > _NEAR_ROUNDING * size else _PATIENCE_NEAR_ROUNDING):
             break
-        np.subtract(sum(images) / len(images), point, out=anderson.residual.reshape(point.shape))
-        anderson.advance(point.reshape(-1))
+        np.subtract(sum(images) / len(images), point, out=anderson.residual.view(point.dtype).reshape(point.shape))
+        anderson.advance(point.reshape(-1).view(float))
     if least > _NEAR_ROUNDING * size and affordable(start.shape, rank, len(sets)):
         return sets[-1](gauss_newton(best, rank, sets))
     return best

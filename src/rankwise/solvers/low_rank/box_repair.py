@@ -6,7 +6,7 @@ import numpy as np
 
 from rankwise.norms.scaling import EPS
 from rankwise.results import Array
-from rankwise.sets.entrywise import Clip
+from rankwise.sets.entry_rules import Clip
 
 # A longer step, as a share of the matrix, would cost more of the objective than further polishing does.
 _LONGEST_STEP = 1e-4

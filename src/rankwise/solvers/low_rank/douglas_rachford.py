@@ -36,7 +36,7 @@ class DouglasRachford:
         copies = [start] * self._direct
         if problem.coupling is not None:
             copies += [problem.coupling.inverse(start)] * len(problem.coupled_sets)
-        self._point = np.array(copies)
+        self._point = np.array(copies, order="C")
         self._common = np.empty_like(self._point)
         self._reflected = self._point.copy()
         self._images = copies
@@ -50,10 +50,11 @@ class DouglasRachford:
         report: Callable[[float], None] | None = None,
     ) -> bool:
         """Iterate until the copies agree to ``threshold()``, and say whether they do. A convex run tunes its step."""
-        anderson = accelerator(self._point.size)
-        window, due, mark = float(_FIRST_WINDOW), 0, np.zeros((2, *self._point.shape) if convex else 0)
+        anderson = accelerator(self._point.nbytes // 8)
+        window, due = float(_FIRST_WINDOW), 0
+        mark = np.zeros((2, *self._point.shape) if convex else 0, self._point.dtype)
         for count in range(budget):
-            self._evaluate(anderson.residual.reshape(self._point.shape), convex)
+            self._evaluate(anderson.residual.view(self._point.dtype).reshape(self._point.shape), convex)
             self.iterations += 1
             if report is not None:
                 report(self.residual)
@@ -65,7 +66,21 @@ class DouglasRachford:
                 if count and self._balance(*moves):
                     anderson.forget()
                     continue
-            anderson.advance(self._point.reshape(-1))
+            anderson.advance(self._point.reshape(-1).view(float))
+        return False
+
+    def run_plain(
+        self, threshold: Callable[[], float], budget: int, *, convex: bool, report: Callable[[float], None]
+    ) -> bool:
+        """As ``run``, but by equation 17 as printed, with ``rho = 1``: one step throughout, and no acceleration."""
+        residual = np.empty_like(self._point)
+        for _ in range(budget):
+            self._evaluate(residual, convex)
+            self.iterations += 1
+            report(self.residual)
+            if self.residual <= threshold():
+                return True
+            self._point += residual
         return False
 
     def set_step(self, step: float) -> None:
@@ -98,13 +113,13 @@ class DouglasRachford:
             if problem.coupling is not None and index == self._direct - 1:
                 continue  # the penalty's own copy
             subgradient = (reflected - image) / self.step
-            offset -= float(np.vdot(subgradient, image))
+            offset -= float(np.vdot(subgradient, image).real)
             if problem.coupling is not None and index >= self._direct:
                 subgradient = problem.coupling.inverse_adjoint(subgradient)
             multiplier += subgradient
         if problem.symmetric:
             multiplier = (multiplier + multiplier.T) / 2  # nothing holds the skew part still, and it only loosens
-        return problem.penalty.lower_bound(multiplier, offset)
+        return problem.penalty.lower_bound(multiplier, offset, problem.floor)
 
     def _evaluate(self, residual: Array, convex: bool) -> None:
         problem, point, direct = self.problem, self._point, self._direct

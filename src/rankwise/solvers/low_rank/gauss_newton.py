@@ -6,7 +6,7 @@ import numpy as np
 
 from rankwise.norms.scaling import EPS
 from rankwise.results import Array
-from rankwise.sets.base import Projection, Shape
+from rankwise.sets.projection import Projection, Shape
 
 # One step may cost this many multiplications, which is about a tenth of a second.
 _STEP_COST = 1e9
@@ -27,7 +27,7 @@ def gauss_newton(start: Array, rank: int, sets: Sequence[Projection]) -> Array:
     """The matrix of ``rank`` near ``start`` whose squared distances to the sets have the least sum."""
 
     def misses(matrix: Array) -> Array:
-        return np.concatenate([(project(matrix) - matrix).ravel() for project in sets])
+        return np.concatenate([(project(matrix) - matrix).ravel() for project in sets]).view(float)
 
     matrix, left, right = _truncate(start, rank)
     missed, size = misses(matrix), float(np.linalg.norm(matrix))
@@ -38,6 +38,8 @@ def gauss_newton(start: Array, rank: int, sets: Sequence[Projection]) -> Array:
         if distance <= 2 * EPS * size or size == 0:
             break
         tangents = left.T[rows, :, None] * right[columns, None, :]
+        if np.iscomplexobj(matrix):
+            tangents = np.concatenate([tangents, 1j * tangents])
         width = _DIFFERENCE * size
         jacobian = np.array([misses(matrix + width * tangent) - missed for tangent in tangents]) / width
         squares, directions = np.linalg.eigh(jacobian @ jacobian.T)

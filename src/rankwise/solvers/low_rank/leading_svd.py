@@ -53,24 +53,24 @@ class LeadingSVD:
     def _follow(self, matrix: Array, rule: Shrink, accuracy: float) -> tuple[Array, Array, Array] | None:
         if self._right is None:
             return None
-        image = matrix @ self._right.T
+        image = matrix @ self._right.conj().T
         for _ in range(_MOST_SWEEPS):
             basis = _thin_qr(image)[0]
-            row_basis, triangle = _thin_qr((basis.T @ matrix).T)
+            row_basis, triangle = _thin_qr((basis.conj().T @ matrix).conj().T)
             turn, values, rotation = np.linalg.svd(triangle)
             right = row_basis @ turn
             shrunk = rule(values)
             if shrunk[-_SPARE_VECTORS // 2 :].any():
                 return None
-            left, image = basis @ rotation.T, matrix @ right
+            left, image = basis @ rotation.conj().T, matrix @ right
             gains = np.divide(shrunk, values, out=np.zeros_like(values), where=shrunk > 0)
             if np.linalg.norm((image - left * values) * gains) <= max(accuracy, len(values) * EPS * values[0]):
-                return left, right.T, shrunk
+                return left, right.conj().T, shrunk
         return None
 
     def _decompose(self, matrix: Array, rule: Shrink) -> tuple[Array, Array, Array]:
         resolution = _GRAM_RESOLUTION * float(np.linalg.norm(matrix))
-        if self._use_gram and resolution > 0:
+        if self._use_gram and resolution > 0 and np.isrealobj(matrix):
             left, values = left_singular(matrix, resolution, _GRAM_ACCURACY)
             shrunk = rule(values)
             kept = int(np.count_nonzero(shrunk))
@@ -85,12 +85,12 @@ class LeadingSVD:
 
 def _thin_qr(block: Array) -> tuple[Array, Array]:
     """QR factors. Warm-started columns are nearly orthogonal, and then a Cholesky factor is as accurate and faster."""
-    gram = block.T @ block
-    lengths = np.sqrt(np.diag(gram))
+    gram = block.conj().T @ block
+    lengths = np.sqrt(np.diag(gram).real)
     if lengths.min() > 0:
         cosines = gram / np.outer(lengths, lengths)
         if np.linalg.norm(cosines - np.eye(len(gram))) <= _NEARLY_ORTHOGONAL:
-            triangle = np.linalg.cholesky(cosines).T
+            triangle = np.linalg.cholesky(cosines).conj().T
             return block @ (np.linalg.inv(triangle) / lengths[:, None]), triangle * lengths
     basis, triangle = np.linalg.qr(block)
     return basis, triangle

@@ -18,7 +18,7 @@ from rankwise.norms.inducing import Gauge
 from rankwise.norms.nuclear import singular_values
 from rankwise.norms.scaling import EPS, numerical_rank, tail_norms
 from rankwise.results import Array
-from rankwise.sets.base import Projection
+from rankwise.sets.projection import Projection
 from rankwise.solvers.low_rank.leading_svd import LeadingSVD
 
 # Differences below this share of the data are rounding, whatever the tolerance.
@@ -29,16 +29,22 @@ _MARGIN = 8 * EPS
 
 @dataclass(frozen=True)
 class Penalty:
-    """``|M|^2 / 2``, or ``|M|`` unless ``squared``. With a ``target``, it is ``|M - target|_F^2 / 2``."""
+    """``|M|^2 / 2``, or ``weight |M|`` unless ``squared``. With a ``target``, it is ``|M - target|_F^2 / 2``.
+
+    The prox takes ``slack`` off the weight. That leaves the multipliers strictly inside the dual ball, where they give
+    a bound even if the other terms have no floor.
+    """
 
     gauge: Gauge
     r: float
     squared: bool = True
     target: Array | None = None
+    weight: float = 1.0
+    slack: float = 0.0
 
     def prox(self, point: Array, step: float, svd: LeadingSVD, accuracy: float, convex: bool) -> tuple[Array, Array]:
         """The prox of the relaxed penalty, or of the rank-constrained one, and its singular values."""
-        coefficients = (step, 0.0) if self.squared else (0.0, step)
+        coefficients = (step, 0.0) if self.squared else (0.0, step * (self.weight - self.slack))
 
         def rule(values: Array) -> Array:
             shrunk, count = np.zeros_like(values), len(values) if convex else int(self.r)
@@ -57,10 +63,10 @@ class Penalty:
         if self.target is not None:
             return (float(np.linalg.norm(matrix - self.target)) ** 2 + frobenius_gauge.excess(values, r)) / 2
         size = self.gauge.value(values, r)
-        return size**2 / 2 if self.squared else size
+        return size**2 / 2 if self.squared else self.weight * size
 
-    def lower_bound(self, multiplier: Array, offset: float) -> float:
-        """A bound on the whole objective, given that the terms are at least 0 and ``<multiplier, M> + offset``."""
+    def lower_bound(self, multiplier: Array, offset: float, floor: float) -> float:
+        """A bound on the objective, given that the terms are at least ``floor`` and ``<multiplier, M> + offset``."""
         if self.target is not None:
             values = singular_values(self.target - multiplier)
             whole = int(self.r)
@@ -68,24 +74,25 @@ class Penalty:
             share = self.r - whole
             tail = math.sqrt((1 - share) * tails[0] ** 2 + share * tails[min(1, len(tails) - 1)] ** 2)
             tail = max(tail - _MARGIN * math.sqrt(len(values)) * float(values[0]), 0)
-            linear = float(np.vdot(multiplier, self.target - multiplier / 2))
-            return max(tail**2 / 2 + linear + offset - _MARGIN * (abs(linear) + abs(offset)), 0)
+            linear = float(np.vdot(multiplier, self.target - multiplier / 2).real)
+            return max(tail**2 / 2 + linear + offset - _MARGIN * (abs(linear) + abs(offset)), floor)
         size = self.gauge.dual(singular_values(multiplier), self.r) * (1 + _MARGIN)
-        if offset <= 0 or size == 0:
-            return max(offset, 0)
-        # Any share of the affine minorant is one too, as the terms are not negative. Take the best share.
-        if not self.squared:
-            return offset * min(1, 1 / size)
-        share = min(1, offset / size**2)
-        return share * offset - (share * size) ** 2 / 2
+        rise = offset - floor
+        if rise <= 0 or size == 0:
+            return max(offset, floor)
+        # Any mix of the affine minorant and the floor is a minorant too. Take the best share of the first.
+        share = min(1, rise / size**2 if self.squared else self.weight / size)
+        mixed = offset if share == 1 else floor + share * rise if floor > -math.inf else floor
+        return mixed - (share * size) ** 2 / 2 if self.squared else mixed
 
 
 @dataclass(frozen=True)
 class Loss:
-    """A convex function that is never negative; ``prox(point, step)`` is the prox of ``step`` times it."""
+    """A convex function that is never under ``floor``; ``prox(point, step)`` is the prox of ``step`` times it."""
 
     value: Callable[[Array], float]
     prox: Callable[[Array, float], Array]
+    floor: float = 0.0
 
 
 class Coupling(Protocol):
@@ -129,6 +136,11 @@ class LowRankProblem:
     coupled_sets: Sequence[Projection] = ()
     symmetric: bool = False
 
+    @property
+    def floor(self) -> float:
+        """What the terms, and so the objective, are never under."""
+        return self.loss.floor if self.loss else 0.0
+
     def judge(self, matrix: Array, relaxed: bool = False) -> Candidate:
         """Recompute everything that is claimed of ``matrix``."""
         values = singular_values(matrix)
@@ -151,8 +163,10 @@ class LowRankProblem:
         """
         if self.loss is None:
             objective, bound = math.sqrt(2 * objective), math.sqrt(2 * bound)
-        apart = abs(objective - bound) - ROUNDING * size * (1 if self.loss is None else math.sqrt(objective))
-        return apart / max(objective, bound) if apart > 0 else 0.0
+        if math.isinf(bound):
+            return math.inf
+        apart = abs(objective - bound) - ROUNDING * size * (1 if self.loss is None else math.sqrt(abs(objective)))
+        return apart / max(abs(objective), abs(bound)) if apart > 0 else 0.0
 
 
 def _distance(matrix: Array, project: Projection) -> float:

@@ -13,9 +13,9 @@ import numpy as np
 from rankwise.norms.nuclear import singular_values
 from rankwise.norms.scaling import tail_norms
 from rankwise.results import Array, Status
-from rankwise.sets.base import Projection
-from rankwise.sets.entrywise import Clip
-from rankwise.sets.intersection import require_common_point
+from rankwise.sets.common_point import require_common_point
+from rankwise.sets.entry_rules import Clip
+from rankwise.sets.projection import Projection
 from rankwise.solvers.low_rank.alternating_projections import polish
 from rankwise.solvers.low_rank.douglas_rachford import DouglasRachford
 from rankwise.solvers.low_rank.gauss_newton import affordable, gauss_newton
@@ -76,6 +76,8 @@ def solve_rank_constrained(
         problem = replace(problem, sets=[np.copy])
     with one_thread(start.size * problem.penalty.r < SMALL_PRODUCT):
         search = _Search(problem, start, settings)
+        if settings.step is not None:
+            return search.iterate(settings.step, relax_only)
         if known is not None:
             search.best = problem.judge(known)
         if relax_only:
@@ -96,6 +98,12 @@ def _is_large_box(problem: LowRankProblem, start: Array) -> bool:
     return start.size >= _LARGE_ENTRIES and isinstance(box, Clip) and not (box.lower == box.upper).any()
 
 
+def _noise(rng: np.random.Generator, like: Array) -> Array:
+    """Entries of unit variance, real or complex as those of ``like``."""
+    real = rng.standard_normal(like.shape)
+    return real if np.isrealobj(like) else (real + 1j * rng.standard_normal(like.shape)) / math.sqrt(2)
+
+
 def _coupled_step(coupling: Coupling, project: Projection, matrix: Array) -> Array:
     original = coupling.inverse(matrix)
     return np.asarray(matrix + (project(original) - original))
@@ -108,11 +116,26 @@ class _Search:
         self.size = float(np.linalg.norm(start))
         self.start = svd.shrink(start, truncation(self.rank), 0.0)[0]
         self.splitting = DouglasRachford(problem, self.start, _FIRST_STEP, svd)
-        self.bound, self.accuracy, self.relaxed = 0.0, math.inf, False
+        self.bound, self.accuracy, self.relaxed = problem.floor, math.inf, False
         self.best: Candidate | None = None
         self._level = max(settings.tol, _FINEST)
         self._finished, self._slack = 0.0, 1.0
         self._found: list[float] = []
+
+    def iterate(self, step: float, convex: bool) -> LowRankSolution:
+        """The paper's own iteration, from zero. Only a limit point is polished, so that a failure shows."""
+        splitting = self.splitting = DouglasRachford(self.problem, np.zeros_like(self.start), step, LeadingSVD())
+        tol = self.settings.tol
+        # At a short step the iterates move little even where the objective is still steep.
+        self._level = max(_REFINING * tol * min(step, 1), _FINEST)
+        settled = splitting.run_plain(self._threshold, self._left(), convex=convex, report=self._report_relaxing)
+        self.bound, self.accuracy = splitting.lower_bound(), splitting.residual / self._scale() / min(step, 1)
+        rank = self._rank_of(splitting.values)
+        best = self.problem.judge(self._polish(splitting.low_rank, rank) if settled else splitting.low_rank, convex)
+        feasible = best.defect <= tol
+        certified = feasible and rank <= self.problem.penalty.r and self._gap(best) <= tol
+        status = Status.CONVERGED if settled and feasible else Status.MAX_ITERATIONS
+        return self._conclude(best, rank, feasible, certified, status)
 
     def sketch(self, budget: int) -> bool:
         """Work loosely while the relaxation is not tight, and say whether the gap is too wide for more to matter."""
@@ -143,13 +166,13 @@ class _Search:
             agreed = splitting.run(self._threshold, allowed, convex=True, report=self._report_relaxing)
             bound = splitting.lower_bound()
             self.bound = max(self.bound, bound)
-            gap = self.problem.gap(splitting.relaxed_objective(), self.bound, self._scale())
+            gap = self._relaxed_gap(splitting.relaxed_objective(), self._scale())
             self.accuracy = max(gap, splitting.residual / self._scale())
             self.relaxed = agreed and (self.accuracy <= tol or self._level <= _FINEST)
             if not agreed:
                 self._check_sets()
             elif not self.relaxed:
-                self._level = max(self._level * min(_TIGHTENING, tol / self.accuracy), _FINEST)
+                self._level = max(self._level * min(_TIGHTENING, tol / self.accuracy or _REFINING), _FINEST)
                 splitting.svd.forget()
 
     def refine(self) -> None:
@@ -170,7 +193,7 @@ class _Search:
         rough = splitting.low_rank
         reach = max(float(np.linalg.norm(rough - self.start)), float(tail_norms(splitting.values)[self.rank]))
         # The objective is wanted to the tolerance, and it may be far smaller than the matrix.
-        share = math.sqrt(2 * splitting.relaxed_objective()) / self._scale()
+        share = math.sqrt(2 * abs(splitting.relaxed_objective())) / self._scale()
         self._level = max(self._slack * self.settings.tol * min(self._slack * share, 1), _FINEST)
         shakes = (0.0, *_SHAKES[: _START_ENTRIES // rough.size])
         for index, shake in enumerate(shakes):
@@ -178,7 +201,7 @@ class _Search:
             if self._is_certified() or hopeless or self._confirmations() >= _CONFIRMATIONS or not self._left():
                 break
             self._report("Searching at the rank asked for", 0.5 + 0.5 * index / len(shakes))
-            noise = self.settings.rng.standard_normal(rough.shape) if shake else 0.0
+            noise = _noise(self.settings.rng, rough) if shake else 0.0
             splitting.restore(relaxation, noise * (shake * reach / math.sqrt(rough.size)))
             if index % 2:
                 splitting.step = max(splitting.step, _FIRST_STEP)  # which also forgets most of the multipliers
@@ -217,7 +240,7 @@ class _Search:
             if attempt:
                 self._sharpen()
             best = self.problem.judge(self._polish(splitting.low_rank, self._rank_of(splitting.values)), relaxed=True)
-            self.accuracy = self._gap(best)
+            self.accuracy = self._relaxed_gap(best.objective, max(best.size, self.size))
             if max(self.accuracy, best.defect) <= tol or not self._left():
                 break
         rank = self._rank_of(singular_values(best.matrix))
@@ -273,7 +296,8 @@ class _Search:
 
     def _confirmations(self) -> int:
         """How many starts have ended at the best objective so far."""
-        return sum(objective <= min(self._found) * (1 + _SAME_OBJECTIVE) for objective in self._found)
+        least = min(self._found, default=0.0)
+        return sum(objective <= least + _SAME_OBJECTIVE * abs(least) for objective in self._found)
 
     def _is_tight(self) -> bool:
         tails = tail_norms(self.splitting.values)
@@ -284,6 +308,12 @@ class _Search:
 
     def _gap(self, candidate: Candidate) -> float:
         return self.problem.gap(candidate.objective, self.bound, max(candidate.size, self.size))
+
+    def _relaxed_gap(self, objective: float, size: float) -> float:
+        """A penalty of no weight bounds no multiplier, so that only the residual tells of convergence."""
+        if not self.problem.penalty.weight:
+            return self.splitting.residual / self._scale()
+        return self.problem.gap(objective, self.bound, size)
 
     def _scale(self) -> float:
         return max(float(np.linalg.norm(self.splitting.values)), self.size) or 1.0

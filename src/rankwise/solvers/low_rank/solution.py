@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rankwise.checks import as_integer, as_number, as_progress, as_rng
+from rankwise.norms.scaling import EPS
 from rankwise.results import Array, Progress, Status
 
 
@@ -27,12 +28,16 @@ class LowRankSolution:
 
 @dataclass(frozen=True)
 class Settings:
+    """With a ``step``, the plain iteration runs at that step in place of the search."""
+
     tol: float
     max_iterations: int
     rng: np.random.Generator
     progress: Progress | None = None
+    step: float | None = None
 
     @classmethod
-    def checked(cls, tol: Any, max_iterations: Any, rng: Any, progress: Any) -> "Settings":
+    def checked(cls, tol: Any, max_iterations: Any, rng: Any, progress: Any, step: Any = None) -> "Settings":
         tol = as_number(tol, "tol", above=0, most=0.5)
-        return cls(tol, as_integer(max_iterations, "max_iterations", least=1), as_rng(rng), as_progress(progress))
+        step = None if step is None else as_number(step, "step", least=EPS, most=1 / EPS)
+        return cls(tol, as_integer(max_iterations, "max_iterations", least=1), as_rng(rng), as_progress(progress), step)
