@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib import pyplot
 from scipy.signal import dlsim, lfilter
 
 import rankwise as rw
@@ -123,3 +124,38 @@ def test_infeasible_bounds(options, message):
 def test_bad_input(options):
     with pytest.raises(rw.InputError):
         rw.design_feedforward(**{"plant": RESONANT, "lower": LOWER, "upper": UPPER} | options)
+
+
+def steps(model, samples):
+    return np.moveaxis(control.step_response(model, np.arange(samples), squeeze=False).outputs, -1, 0)
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (3, 1), (1, 2)])
+def test_several_channels_share_their_states(shape):
+    rng = np.random.default_rng(0)
+    a, b, c = np.array([[0.7, 0.4], [-0.4, 0.7]]), rng.normal(size=(2, shape[1])), rng.normal(size=(shape[0], 2))
+    units = 1e3 ** np.arange(shape[0])[:, None]
+    truth = units * steps(control.ss(a, b, c, 0, 1), 20)
+    design = rw.design_step_response(truth - 0.02 * units, truth + 0.02 * units)
+    assert design.order == 2 and design.response.shape == truth.shape
+    assert (np.abs(steps(design.model, 20) - truth) <= 0.02 * units).all()
+
+
+def test_a_controller_decouples_a_plant_within_bounds_on_its_effort():
+    plant = control.ss(np.diag([0.9, 0.8]), [[0.1, 0.05], [-0.08, 0.2]], np.eye(2), 0, 1)
+    own, late = np.eye(2, dtype=bool), (TIME[:24] >= 8)[:, None, None]
+    lower, upper = np.where(own & late, 0.95, -0.05), np.where(own, 1.05, 0.05)[None]
+    design = rw.design_feedforward(plant, lower, upper, effort=(-3, 3))
+    response = steps(plant * design.model, 24)
+    assert design.order <= 2 and (lower <= response).all() and (response <= upper).all()
+    assert np.abs(steps(design.model, 24)).max() <= 3 and np.allclose(design.response, response)
+    assert len(rw.plot(design, only="bounds")[0].axes) == 6
+    pyplot.close("all")
+
+
+def test_two_actuators_for_one_output():
+    plant = control.ss(0.9, [[0.1, 100.0]], 1, 0, 1)
+    design = rw.design_feedforward(plant, LOWER, 1.1, effort=(0, [[0.7, 0.001]]))
+    assert design.response.shape == (40,) and design.effort.shape == (40, 2)
+    assert (steps(design.model, 40)[:, :, 0] <= [0.7, 0.001]).all()
+    assert (steps(plant * design.model, 40).ravel() >= LOWER).all()

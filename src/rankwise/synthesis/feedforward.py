@@ -12,7 +12,8 @@ from rankwise.lti.simulation import simulate
 from rankwise.lti.system import System, as_system, to_control
 from rankwise.norms.scaling import binary_unit
 from rankwise.results import Array, Progress, Result
-from rankwise.synthesis.bounds import Aim, Band, checked_band
+from rankwise.solvers.breakdown import reports_breakdown
+from rankwise.synthesis.bounds import Aim, Band, checked_band, movable, place
 from rankwise.synthesis.lowest_order import adjustments, centred, lowest_order
 
 # To hold the last bounds, the convex problem spans the first number of horizons, and the rest the second.
@@ -43,6 +44,7 @@ class Design(Result):
     warnings: tuple[str, ...]
 
 
+@reports_breakdown
 def design_feedforward(
     plant: Any,
     lower: Any,
@@ -55,29 +57,36 @@ def design_feedforward(
 ) -> Design:
     """The lowest-order stable controller found for which ``plant * controller`` answers a unit step within bounds.
 
-    ``plant`` is discrete and stable, with one input and one output. ``lower[k] <= y[k] <= upper[k]`` from ``k = 0``;
-    NaN or infinity is no bound. ``effort=(lower, upper)`` bounds the controller's output too. The last bounds are
+    ``plant`` is discrete and stable. ``lower[k] <= y[k] <= upper[k]`` from ``k = 0``; NaN or infinity is no bound.
+    For several channels the bounds are ``(samples, outputs)``, or ``(samples, outputs, references)`` for a step on each
+    of the controller's inputs in turn.
+
+    ``effort=(lower, upper)`` bounds the controller's output too. The last bounds are
     kept after the horizon where that costs no state, and at any cost with ``hold``. The answer is checked by
     simulation. Raises ``InfeasibleError`` if the bounds can't be met, or not within ``max_order``.
     """
     system, hold, progress = as_system(plant, "plant"), as_flag(hold, "hold"), as_progress(progress)
-    if system.D.shape != (1, 1):
-        raise InputError(f"plant has {system.D.shape[1]} inputs and {len(system.D)} outputs; pass one of each.")
     if not system.dt:
         raise InputError("plant is continuous; sample it first, for example with control.sample_system(plant, dt).")
     if spectral_radius(system) > 1 + _MARGINAL:
         raise InputError("plant is unstable, which no open-loop controller can mend; close a feedback loop first.")
-    bands = [checked_band(lower, upper, ("lower", "upper"))]
-    horizon = len(bands[0].lower)
+    band, dimensions = checked_band(lower, upper, ("lower", "upper"))
+    bands, (horizon, outputs, references), inputs = [band], band.lower.shape, system.B.shape[1]
+    if outputs != len(system.C):
+        raise InputError(
+            f"plant has {len(system.C)} outputs and the bounds cover {outputs}; pass bounds of shape "
+            f"(samples, {len(system.C)}) or (samples, {len(system.C)}, references)."
+        )
     if effort is not None:
         if not isinstance(effort, tuple | list) or len(effort) != 2:
             raise InputError("effort must be a pair (lower, upper).")
-        bands.append(checked_band(*effort, ("effort[0]", "effort[1]"), horizon))
+        bands.append(checked_band(*effort, ("effort[0]", "effort[1]"), (horizon, inputs, references))[0])
     most = None if max_order is None else as_integer(max_order, "max_order")
-    require_memory(8.0 * 30 * (_HELD * horizon if hold else horizon) ** 2, "The design", "use a longer sampling period")
+    length = _HELD * horizon if hold else horizon
+    unknowns = length * max(inputs, outputs) * references
+    require_memory(8.0 * 30 * unknowns**2, "The design", "use a longer sampling period or fewer channels")
 
     task = _Task(system, bands)
-    length = _HELD * horizon if hold else horizon
     task.require_reachable_start(length)
     checked = _CHECKED * horizon if hold else horizon
     found, spectrum = lowest_order(
@@ -89,7 +98,7 @@ def design_feedforward(
         raise InfeasibleError(
             f"The bounds were met at order {found.order}, over max_order={most}; raise it or widen them."
         )
-    if found.order < horizon - 1:
+    if found.order < (horizon - 1) * references:
         found = task.polished(found, horizon)
 
     holds = task.passes(found, _CHECKED * horizon)
@@ -97,27 +106,36 @@ def design_feedforward(
     warnings = () if holds else ("The response leaves the last bounds after the horizon; hold=True keeps it there.",)
     margin = float(bands[0].room(response).min())
     model = to_control(task.controller(found))
-    return Design(model, found.order, margin, holds, response, used, *bands[0], spectrum * task.gain, warnings)
+    response, lower, upper = (each.reshape(each.shape[:dimensions]) for each in (response, *band))
+    used = used.reshape(used.shape[: max(dimensions, min(inputs, 2))])
+    spectrum = spectrum * task.gain.max()
+    return Design(model, found.order, margin, holds, response, used, lower, upper, spectrum, warnings)
 
 
 class _Task:
-    """The plant and the bounds. The search works on the controller divided by ``gain``, which is of size about one."""
+    """The plant and the bounds. The search works on the controller with its rows over ``gain``, of size about one."""
 
     def __init__(self, plant: System, bands: list[Band]) -> None:
         self.plant, self.bands = plant, bands
-        self.step = simulate(plant, np.ones((_CHECKED * len(bands[0].lower), 1)))[:, 0]
-        self.gain = bands[0].unit / binary_unit(self.step[: len(bands[0].lower)])
+        horizon, unit = len(bands[0].lower), bands[0].unit
+        self.step = _step_response(plant, _CHECKED * horizon)
+        # An input's gain is the least with which it spans the bounds of one of the outputs.
+        sizes = np.array([[binary_unit(each) * each.any() for each in row] for row in self.step[:horizon].T])
+        with np.errstate(divide="ignore", over="ignore"):
+            gains = np.min(unit.T / sizes, axis=1)
+        self.gain = np.where(np.isfinite(gains), gains, unit.max())
 
     def require_reachable_start(self, samples: int) -> None:
-        waiting = np.cumsum(self.step[:samples] != 0) == 0
-        if (missed := waiting & (self.bands[0].held(samples).room(np.zeros(samples)) < 0)).any():
+        waiting, band = ~movable(self.step[:samples]), self.bands[0].held(samples)
+        if (missed := waiting[:, :, None] & (band.room(np.zeros(band.lower.shape)) < 0)).any():
+            first = tuple(np.argwhere(missed)[0].tolist())
             raise InfeasibleError(
-                f"The plant's output is 0 at sample {np.argmax(missed)} whatever its input, which the bounds exclude; "
-                f"allow 0 up to sample {waiting.sum() - 1}."
+                f"The plant's output is 0 at {place(first, missed.shape)} whatever its input, which the bounds "
+                f"exclude; allow 0 up to sample {waiting[:, first[1]].sum() - 1}."
             )
 
     def aim(self, samples: int, margins: float) -> Aim:
-        steps = (self.gain * self.step, np.full(samples, self.gain))
+        steps = (self.gain * self.step, np.tile(np.diag(self.gain), (samples, 1, 1)))
         return Aim([(step, band.held(samples)) for step, band in zip(steps, self.bands, strict=False)], margins)
 
     def polished(self, found: System, horizon: int) -> System:
@@ -132,14 +150,19 @@ class _Task:
         return roomy if self.passes(roomy, samples) else found
 
     def controller(self, found: System) -> System:
-        return System(found.A, found.B, found.C * self.gain, found.D * self.gain, self.plant.dt)
+        return System(found.A, found.B, self.gain[:, None] * found.C, self.gain[:, None] * found.D, self.plant.dt)
 
     def signals(self, found: System, samples: int) -> tuple[Array, Array]:
-        effort = simulate(self.controller(found), np.ones((samples, 1)))
-        return simulate(self.plant, effort)[:, 0], effort[:, 0]
+        effort = _step_response(self.controller(found), samples)
+        return np.stack([simulate(self.plant, each.T) for each in effort.T], axis=2), effort
 
     def passes(self, found: System, samples: int) -> bool:
         if not spectral_radius(found) < 1:
             return False
         pairs = zip(self.bands, self.signals(found, samples), strict=False)
         return all(band.held(samples).room(signal).min() >= 0 for band, signal in pairs)
+
+
+def _step_response(system: System, samples: int) -> Array:
+    """``(samples, outputs, inputs)``."""
+    return np.stack([simulate(system, np.tile(step, (samples, 1))) for step in np.eye(system.B.shape[1])], axis=2)

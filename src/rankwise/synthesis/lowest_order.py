@@ -38,11 +38,12 @@ _MOST_REFINED = 20
 
 def hankel_rounds(bounds: Aim, progress: Progress | None) -> Iterator[tuple[Array, HankelFactors]]:
     """Impulse responses of ever lower rank, from ``x[0]`` on, with the SVD of the Hankel matrix of the rest."""
-    horizon = bounds.samples
-    rows = max(2, min(horizon, max(_FEWEST_ROWS, _SQUARE_SIDE**2 // horizon)))
+    horizon, block = bounds.samples, bounds.block
+    rows = max(2, min(horizon, max(_FEWEST_ROWS, _SQUARE_SIDE**2 // (horizon * block[0] * block[1]))))
     inequalities, equalities = bounds.constraints(horizon + rows)
     # The matrix spans x[0] too, which is the feedthrough and costs no state: the multiplier leaves its column out.
-    plain = HankelBasis(horizon + rows, rows, right=np.eye(horizon + 1)[:, 1:])
+    later = np.eye((horizon + 1) * block[1])[:, block[1] :]
+    plain = HankelBasis(horizon + rows, rows, block, right=later)
     basis = plain
     for count in range(_ROUNDS):
         if progress is not None:
@@ -51,12 +52,12 @@ def hankel_rounds(bounds: Aim, progress: Progress | None) -> Iterator[tuple[Arra
         if found.status is not Status.CONVERGED and not count:
             require_feasible(inequalities, equalities, _TOL, bounds.unit)
         left, values, right = np.linalg.svd(plain.apply(found.x), full_matrices=False)
-        yield found.x, HankelFactors(left, values, right)
+        yield found.x.reshape(-1, *block), HankelFactors(left, values, right)
         if not values[0]:
             return
         cuts = 1 - 1 / np.sqrt(1 + values / (_SMOOTHING * values[0]))
-        before, after = np.eye(rows) - (left * cuts) @ left.T, np.eye(horizon) - (right.T * cuts) @ right
-        basis = HankelBasis(horizon + rows, rows, left=before, right=np.vstack([np.zeros(horizon), after]))
+        before, after = (np.eye(len(side)) - (side * cuts) @ side.T for side in (left, right.T))
+        basis = HankelBasis(horizon + rows, rows, block, left=before, right=later @ after)
 
 
 def adjustments(start: System, aim: Aim) -> Iterator[System]:
@@ -69,8 +70,10 @@ def adjustments(start: System, aim: Aim) -> Iterator[System]:
 
 def centred(system: System, aim: Aim) -> System:
     """The same poles with the ``B`` and ``D`` that keep furthest from the bounds, which is a linear program."""
-    effects = np.zeros((aim.samples, 1, 1, system.order + 1))
-    effects[1:, 0, :, :-1], effects[0, 0, 0, -1] = powers(system.A, system.C, aim.samples - 1), 1.0
+    order, (outputs, inputs) = system.order, aim.block
+    seen = np.zeros((aim.samples, outputs, order + outputs))
+    seen[1:, :, :order], seen[0, :, order:] = powers(system.A, system.C, aim.samples - 1), np.eye(outputs)
+    effects = np.einsum("kai,bj->kabij", seen, np.eye(inputs)).reshape(aim.samples, outputs, inputs, -1)
     rows, room = aim.observe(effects), np.minimum(aim.upper - aim.lower, 1.0)
     lengths = np.abs(rows).max(axis=0) + np.finfo(float).tiny
     matrix = np.column_stack([np.vstack([rows, -rows]) / lengths, np.tile(room, 2)])
@@ -82,8 +85,8 @@ def centred(system: System, aim: Aim) -> System:
     )
     if not answer.success:
         return system
-    values = answer.x[:-1, None] / lengths[:, None]
-    return system._replace(B=values[:-1], D=values[-1:])
+    values = (answer.x[:-1] / lengths).reshape(-1, inputs)
+    return system._replace(B=values[:order], D=values[order:])
 
 
 def lowest_order(
@@ -96,7 +99,7 @@ def lowest_order(
         spectrum = spectrum if count else factors.values
         rank = int(np.count_nonzero(factors.values > _ZERO * factors.values[0]))
         for order in range(rank + 1 if best is None else min(rank + 1, best.order)):
-            system = factors.system(order, response[:1, None], 1.0)
+            system = factors.system(order, response[0], 1.0)
             starts = (within_radius(system, np.exp(-decay / bounds.samples)) for decay in _STARTING_DECAYS)
             tried = chain([system], *(adjustments(start, aim) for start in starts if order <= _MOST_REFINED))
             if (passed := next(filter(passes, tried), None)) is not None:
@@ -111,5 +114,7 @@ def lowest_order(
 
 def _finite(response: Array) -> System:
     """The filter with exactly this impulse response, which is always stable."""
-    order = len(response) - 1
-    return System(np.eye(order, k=-1), np.eye(order, 1), response[None, 1:], response[:1, None], 1.0)
+    samples, outputs, inputs = response.shape
+    order = (samples - 1) * inputs
+    taps = response[1:].swapaxes(0, 1).reshape(outputs, order)
+    return System(np.eye(order, k=-inputs), np.eye(order, inputs), taps, response[0], 1.0)

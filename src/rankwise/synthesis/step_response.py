@@ -2,8 +2,11 @@
 
 from typing import Any
 
-from rankwise.checks import as_number
+import numpy as np
+
+from rankwise.checks import as_number, require_memory
 from rankwise.results import Progress
+from rankwise.synthesis.bounds import checked_band
 from rankwise.synthesis.feedforward import Design, design_feedforward
 
 
@@ -18,8 +21,10 @@ def design_step_response(
 ) -> Design:
     """The lowest-order stable discrete system found whose step response has ``lower[k] <= y[k] <= upper[k]``.
 
-    ``y[0]`` is the feedthrough; NaN or infinity is no bound. The rest is as in ``design_feedforward``, of which this
-    is the case without a plant.
+    ``y[0]`` is the feedthrough; NaN or infinity is no bound. The bounds are ``(samples,)``, ``(samples, outputs)`` or
+    ``(samples, outputs, inputs)``. The rest is as in ``design_feedforward``, of which this is the case without a plant.
     """
-    wire: Any = ([], [], [], 1.0, as_number(dt, "dt", above=0))
+    outputs = checked_band(lower, upper, ("lower", "upper"))[0].lower.shape[1]
+    require_memory(8.0 * outputs**2, "The design", "put the samples first")
+    wire: Any = ([], [], [], np.eye(outputs), as_number(dt, "dt", above=0))
     return design_feedforward(wire, lower, upper, hold=hold, max_order=max_order, progress=progress)
