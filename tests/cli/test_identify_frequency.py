@@ -51,3 +51,14 @@ def test_real_exports(cli, shared, name):
         cli("identify-frequency", shared / "data" / "logs" / name, "--tol", 0.1, "--relative", "--json").stdout
     )
     assert answer["error"] <= 0.1 and answer["order"] <= 7 and np.linalg.eigvals(answer["A"]).real.max() < 0
+
+
+def test_a_delay_is_found_printed_and_reported(cli, sweep, tmp_path):
+    rows = np.loadtxt(sweep, delimiter=",", skiprows=1)
+    rows[:, 2] -= 360 * rows[:, 0] * 0.02
+    np.savetxt(sweep, rows, "%.6f", ",", header="Frequency (Hz),Gain (dB),Phase (deg)", comments="")
+    answer = json.loads(cli("identify-frequency", sweep, "--delay", "auto", "--json").stdout)
+    assert answer["order"] == 2 and answer["delay"] == pytest.approx(0.02, rel=0.01)
+    run = cli("identify-frequency", sweep, "--delay", 0.02, "--report", tmp_path / "r.html")
+    assert "delay of 0.02 s" in run.stdout and "InputDelay" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert cli("identify-frequency", sweep, "--delay", "soon").exit_code == 2

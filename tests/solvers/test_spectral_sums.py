@@ -45,7 +45,8 @@ def test_block_norms_agree_with_cvxpy():
     rng = np.random.default_rng(1)
     functions, start, weights = normal(rng, 6, 5), rng.normal(size=(5, 2, 2)), np.array([1.0, 3.0])
     targets = np.tensordot(functions, start, 1)
-    found = minimize_block_norms(functions, targets, weights, start, 1e-6)
+    found, solved = minimize_block_norms(functions, targets, weights, start, 1e-6)
+    assert solved
 
     x = [cp.Variable((2, 2)) for _ in start]
     fits = [

@@ -52,6 +52,9 @@ def identify_frequency(
     max_order: Annotated[
         int | None, typer.Option(metavar="N", help="The highest order to try; 100 by default.")
     ] = None,
+    delay: Annotated[
+        str, typer.Option(metavar="S", help="A transport delay to take out first: seconds, or auto to find it.")
+    ] = "0",
     layout: Layout,
     table: TableFlags,
     outputs: Outputs,
@@ -62,6 +65,10 @@ def identify_frequency(
     """
     if tol is not None and order is not None:
         raise InputError("--tol and --order were both given; pass one, and the result tells the other.")
+    try:
+        seconds = delay if delay == "auto" else float(delay)
+    except ValueError:
+        raise InputError(f"--delay must be a number of seconds or auto, not {delay!r:.60}.") from None
     outputs.check([file])
 
     from rankwise.identification.frequency import identify_frequency as fit_samples
@@ -83,6 +90,7 @@ def identify_frequency(
             relative=relative,
             stable=stable,
             max_order=max_order,
+            delay=seconds,
             progress=progress,
         )
     for note in fit.notes:

@@ -11,6 +11,7 @@ from rankwise.matrices.nuclear_checks import checked_complex_problem, checked_pr
 from rankwise.matrices.nuclear_problem import NuclearProblem, require_feasible
 from rankwise.operators.basis import MatrixBasis
 from rankwise.results import Array, Progress, Result, Status, warn_unless_converged
+from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.nuclear.fits import Box, Fit, Quadratic
 from rankwise.solvers.nuclear.interior_point.approximation import interior_point
 from rankwise.solvers.nuclear.interior_point.least_norm import least_norm
@@ -48,6 +49,7 @@ class NuclearSolution(Result):
     method: str
 
 
+@reports_breakdown
 def minimize_nuclear_norm(
     basis: Any,
     offset: Any = None,

@@ -24,6 +24,7 @@ from rankwise.realization.canonical import (
 from rankwise.realization.markov_scan import EXACT, Scan, completed
 from rankwise.realization.regularized import regularized_system
 from rankwise.results import Array, Result
+from rankwise.solvers.breakdown import reports_breakdown
 
 # A stationary process has no pole on the unit circle, so a pure tone becomes a very sharp resonance.
 _LARGEST_POLE = 1 - 1e-8
@@ -63,6 +64,7 @@ class StochasticRealization(Result):
     gap: float | None = None
 
 
+@reports_breakdown
 def realize_covariances(
     covariances: Any,
     *,

@@ -22,6 +22,7 @@ from rankwise.realization.denoise_checks import (
 from rankwise.realization.hankel_problem import bounded_fit, hankel_matrix, hankel_operator, split_like, weighted_fit
 from rankwise.realization.subspace import Subspace, SubspaceModel, significant_rank, subspace_model
 from rankwise.results import Array, Progress, Result, Status, warn_unless_converged
+from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.nuclear.fits import Balls, Quadratic
 from rankwise.solvers.nuclear.problem import Iterate, Problem
 from rankwise.solvers.nuclear.solve import MAX_ITERATIONS, METHODS, solve
@@ -60,6 +61,7 @@ class Denoised(Result):
     misfit: float
     _source: _Source = field(repr=False)
 
+    @reports_breakdown
     def realize(self, order: int | None = None, *, stable: bool = True, dt: float = 1.0) -> SubspaceModel:
         """The papers' own model: ``A`` and ``C`` from the range of ``H(x) P``, and the rest by least squares on ``y``.
 
@@ -80,6 +82,7 @@ class Denoised(Result):
         return subspace_model(subspace, order, stable, dt)
 
 
+@reports_breakdown
 def denoise(
     y: Any,
     u: Any = None,

@@ -15,6 +15,7 @@ from rankwise.realization.impulse_axes import as_markov_parameters
 from rankwise.realization.markov_scan import EXACT, Scan
 from rankwise.realization.state_space import as_model
 from rankwise.results import Array, Progress, Result
+from rankwise.solvers.breakdown import reports_breakdown
 
 # With fewer samples than this, noise can't be told from dynamics, and the data are taken as exact.
 _FEWEST_NOISY = 12
@@ -42,6 +43,7 @@ class Realization(Result):
     poles: Array = field(repr=False)
 
 
+@reports_breakdown
 def realize(
     impulse_response: Any,
     *,

@@ -9,6 +9,7 @@ from rankwise.checks import as_array, as_progress, require_memory
 from rankwise.errors import InputError
 from rankwise.realization.denoise import Denoised, Denoiser
 from rankwise.results import Array, Progress, Result
+from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.nuclear.solve import MAX_ITERATIONS
 
 _POINTS = 16
@@ -36,6 +37,7 @@ class DenoisePath(Result):
     warnings: tuple[str, ...]
 
 
+@reports_breakdown
 def denoise_path(
     y: Any,
     u: Any = None,

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rankwise.checks import as_array, as_flag, as_integer, as_number, as_progress, require_memory
+from rankwise.checks import as_array, as_choice, as_flag, as_integer, as_number, as_progress, require_memory
 from rankwise.errors import InfeasibleError, InputError
+from rankwise.identification.frequency.delay import advanced, find_delay
+from rankwise.identification.frequency.heuristic import trade_off
 from rankwise.identification.frequency.samples import order_of
 from rankwise.identification.frequency.search import Search
 from rankwise.identification.frequency.units import Units
@@ -14,6 +16,7 @@ from rankwise.identification.frequency.vector_fitting import PoleFit
 from rankwise.lti.frequency import frequency_response, largest_gains
 from rankwise.lti.system import System, to_control
 from rankwise.results import Array, Progress, Result
+from rankwise.solvers.breakdown import reports_breakdown
 
 # Without a tolerance, this share of the gain is aimed at, unless the noise is larger.
 _DEFAULT_SHARE = 0.01
@@ -24,6 +27,8 @@ _DEFAULT_MAX_ORDER = 100
 _MARGIN = 1e-6
 # A resonance this many times higher than the samples beside it is not backed by them.
 _UNSEEN_PEAK = 3.0
+# A delay of more periods of the highest frequency leaves too few digits in the phase.
+_MOST_TURNS = 1e9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +38,10 @@ class FrequencyFit(Result):
     ``error`` is the largest spectral norm of ``fitted - response``, divided by that of ``response`` if ``relative``.
     ``orders`` and ``errors`` are the order-against-tolerance curve: a model of ``orders[i]`` was found within
     ``errors[i]``. ``hertz``, ``response`` and ``fitted`` are the samples used, by rising frequency.
+
+    The response is that of ``model`` after a ``delay`` in seconds, which ``fitted`` includes and ``model`` does not.
+    With ``method="nuclear_norm"``, ``nuclear_norm`` is the least sum of the residues' norms, and each row of
+    ``trade_off`` holds a tolerance with the order and that sum there.
     """
 
     model: Any
@@ -48,8 +57,12 @@ class FrequencyFit(Result):
     fitted: Array = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     warnings: tuple[str, ...]
+    delay: float = 0.0
+    nuclear_norm: float | None = field(default=None, repr=False)
+    trade_off: Array | None = field(default=None, repr=False)
 
 
+@reports_breakdown
 def identify_frequency(
     hertz: Any,
     response: Any,
@@ -61,6 +74,8 @@ def identify_frequency(
     relative: bool | None = None,
     stable: bool = True,
     max_order: int | None = None,
+    delay: float | str = 0.0,
+    method: str = "auto",
     progress: Progress | None = None,
 ) -> FrequencyFit:
     """The lowest-order real model found with ``max_k |H(j 2 pi hertz[k]) - response[k]|_2 <= tol``.
@@ -73,6 +88,9 @@ def identify_frequency(
     implied. Without them poles come from vector fitting, and are stable unless ``stable`` is false. The order is
     lowered by minimising the residues' nuclear norms (Fazel, Hindi and Boyd), and then by dropping modes and
     refitting. Raises ``InfeasibleError`` if no model of at most ``max_order`` (100, or what the poles give) is found.
+    ``method="nuclear_norm"`` stops after the nuclear norms, with equal weights, as their problem 7 does.
+
+    ``delay`` is a transport delay in seconds, common to all entries, or ``"auto"`` to find one. It costs no state.
     """
     hertz, response, notes = _checked_samples(hertz, response)
     dt, progress = as_number(dt, "dt", least=0), as_progress(progress)
@@ -80,6 +98,16 @@ def identify_frequency(
     if tol is not None and order is not None:
         raise InputError("tol and order were both given; pass one, and the result tells the other.")
     tol = None if tol is None else as_number(tol, "tol", above=0)
+    plain = as_choice(method, "method", ("auto", "nuclear_norm")) == "nuclear_norm"
+    if plain and order is not None:
+        raise InputError("method 'nuclear_norm' finds the order from a tolerance; pass tol in place of order.")
+    if isinstance(delay, str) and delay != "auto":
+        raise InputError(f"delay must be a number of seconds or 'auto', not {delay!r:.60}.")
+    lag = (
+        None
+        if isinstance(delay, str)
+        else as_number(delay, "delay", least=0, most=_MOST_TURNS / max(hertz[-1], 1e-290))
+    )
     poles = None if poles is None else as_array(poles, "poles", ndim=(0, 1), complex_ok=True, empty_ok=True).ravel()
     outputs, inputs = response.shape[1:]
     # A model of order n has n (outputs + inputs) + outputs * inputs parameters, and each sample gives two numbers.
@@ -95,13 +123,18 @@ def identify_frequency(
     most = min(limit, determined)
     _require_room(response, 2 * (order + 2 if order is not None else most) if poles is None else 2 * len(poles))
 
-    def begin(relative: bool) -> tuple[Units, Search]:
+    def begin(relative: bool) -> tuple[Units, Search, float]:
         units = Units(hertz, response, dt, relative)
-        return units, Search(units.samples, None if poles is None else units.poles(poles), stable, progress)
+        fixed, seconds = None if poles is None else units.poles(poles), lag
+        if seconds is None:
+            goal = 0.0 if order is not None else _DEFAULT_SHARE if tol is None else tol / units.error_unit
+            seconds = find_delay(units.samples, hertz, fixed, stable, most if order is None else order, goal, progress)
+        units.samples = units.samples._replace(targets=advanced(units.samples.targets, hertz, seconds))
+        return units, Search(units.samples, fixed, stable, progress), seconds
 
     if tol is None and order is None:
         for choice in (bool(largest_gains(response).all()), False) if relative is None else (bool(relative),):
-            units, search = begin(choice)
+            units, search, seconds = begin(choice)
             share = _default_share(search, most)
             if share < _USELESS_RELATIVE:
                 break
@@ -111,8 +144,9 @@ def identify_frequency(
             f"No tolerance was given, so {tol:.3g} ({kind}) was taken: 1% of the gain, or the noise if larger."
         )
     else:
-        units, search = begin(bool(relative))
+        units, search, seconds = begin(bool(relative))
 
+    points = []
     if tol is None:
         assert order is not None
         search.at(order, most)
@@ -121,25 +155,38 @@ def identify_frequency(
         search.sketch(chosen)
     else:
         goal = min(tol / units.error_unit, 2.0) * (1 - _MARGIN)
-        search.within(goal, most)
-        if (lowest := search.lowest(goal)) is None or lowest > limit:
+        if not plain:
+            search.within(goal, most)
+        elif (start := search.first_within(goal, most)) is not None:
+            points = trade_off(units, start, goal, progress)
+            for point in points:
+                search.keep(point.modes)
+        lowest = points[0].modes.order if points else search.lowest(goal)
+        if lowest is None or lowest > limit:
             raise _out_of_reach(search, units, tol, lowest, limit, most)
-        search.sketch(lowest)
-        chosen = search.lowest(goal) or 0
+        if not plain:
+            search.sketch(lowest)
+        chosen = lowest if plain else search.lowest(goal) or 0
 
-    system = units.system(search.found[chosen].modes)
-    fitted = frequency_response(system, 2 * np.pi * hertz)
+    system = units.system(points[0].modes if points else search.found[chosen].modes)
+    fitted = advanced(frequency_response(system, 2 * np.pi * hertz), hertz, -seconds)
     error = float(np.max(largest_gains(fitted - response) / (largest_gains(response) if units.relative else 1)))
     if tol is not None and not error <= tol:
         raise InfeasibleError(f"tol={tol:g} is lost to rounding in the state-space form, which reaches {error:.3g}.")
     orders, errors = _curve(search, units, chosen, error)
     model_poles = np.linalg.eigvals(system.A)
     warnings = _doubts(system, model_poles, hertz, response)
+    if not all(point.solved for point in points):
+        warnings.append("Rounding ended the minimisation early, so the nuclear norms may not be the least.")
+    if seconds:
+        notes.append(f"The response is that of the model after a delay of {seconds:.6g} s, which is not in its states.")
+    rows = sorted((point.tol * units.error_unit, point.modes.order, point.norm) for point in points)
     if progress is not None:
         progress("Done", 1.0)
     return FrequencyFit(
         to_control(system), system.order, error, tol, units.relative, model_poles, orders, errors,
         hertz, response, fitted, tuple(notes), tuple(warnings),
+        seconds, points[0].norm if points else None, np.array(rows) if points else None,
     )  # fmt: skip
 
 

@@ -10,8 +10,6 @@ from rankwise.solvers.nuclear.blocks import minimize_block_norms
 
 # A term that adds less than this share of the tolerance to the response counts as absent.
 NEGLIGIBLE = 1e-2
-# The barrier is followed until absent terms are this much smaller again.
-_SEPARATION = 1e-2
 # The peak is convex here, so high powers are cheap and bring it within about 0.1% of the least.
 _HIGHEST_POWER = 4096
 
@@ -44,15 +42,10 @@ def reach(samples: Samples, poles: Array) -> Array:
     return np.asarray(2 * np.max(samples.weights[:, None] / np.abs(samples.points[:, None] - poles), axis=0))
 
 
-def least_nuclear_norms(samples: Samples, fit: PoleFit, tol: float, weights: Array | None = None) -> PoleFit:
-    """The convex heuristic of Fazel, Hindi and Boyd, from a ``fit`` that is strictly within ``tol``.
-
-    The paper weighs all residues alike. By default each is weighed by its ``reach``, since over several decades the
-    plain norms would see only the fastest poles.
-    """
+def least_nuclear_norms(
+    samples: Samples, fit: PoleFit, tol: float, weights: Array, resolution: float
+) -> tuple[PoleFit, bool]:
+    """The heuristic of Fazel, Hindi and Boyd, from a ``fit`` strictly within ``tol``; and if it was solved."""
     functions = samples.functions(fit.poles)
-    weights = reach(samples, fit.poles) if weights is None else weights
-    coefficients = tol * minimize_block_norms(
-        functions, samples.targets / tol, weights, fit.coefficients / tol, NEGLIGIBLE * _SEPARATION
-    )
-    return PoleFit(fit.poles, coefficients, np.tensordot(functions, coefficients, 1) - samples.targets)
+    scaled, solved = minimize_block_norms(functions, samples.targets / tol, weights, fit.coefficients / tol, resolution)
+    return PoleFit(fit.poles, tol * scaled, tol * np.tensordot(functions, scaled, 1) - samples.targets), solved

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankwise.identification.frequency.modes import Modes
-from rankwise.identification.frequency.residues import NEGLIGIBLE, least_nuclear_norms, lower_peak
+from rankwise.identification.frequency.residues import NEGLIGIBLE, least_nuclear_norms, lower_peak, reach
 from rankwise.identification.frequency.samples import Samples, order_of
 from rankwise.identification.frequency.vector_fitting import PoleFit, add_poles, fit_residues, vector_fit
 from rankwise.results import Array, Progress
@@ -20,6 +20,8 @@ _DECIDE = {"highest_power": 512, "steps": 15}
 _SKETCH = {"highest_power": 16, "steps": 3}
 # Misfits within the first share of each other mark one minimum; one this many times the best is not pursued.
 _DISTINCT, _HOPELESS = 0.005, 1.5
+# The nuclear norms are minimised until absent terms are this much smaller than negligible ones.
+_SEPARATION = 1e-2
 
 
 class Candidate(NamedTuple):
@@ -50,8 +52,8 @@ class Search:
             self._grown.append(fit)
             yield fit
 
-    def within(self, tol: float, most: int) -> None:
-        """Look for the lowest order that meets ``tol``. If none does, ``found`` holds the nearest miss."""
+    def first_within(self, tol: float, most: int) -> PoleFit | None:
+        """The first fit of full-rank residues that meets ``tol``. If none does, ``found`` holds the nearest miss."""
         best = None
         for fit in self.pole_sets(most):
             values = singular_values(fit.errors)
@@ -60,19 +62,25 @@ class Search:
             if best is None or _peak(fit) < _peak(best):
                 best = fit
             if _peak(fit) < tol:
-                break
-        else:
-            assert best is not None
-            if self.poles is not None:
-                best = lower_peak(self.samples, best, None)
-            self._keep(Modes.split(self.samples, best))
-            if self.poles is None:
-                self._decide(Modes.split(self.samples, best, most=1), tol)
+                return fit
+        assert best is not None
+        if self.poles is not None:
+            best = lower_peak(self.samples, best, None)
+        self.keep(Modes.split(self.samples, best))
+        if self.poles is None:
+            self._decide(Modes.split(self.samples, best, most=1), tol)
+        return best if _peak(best) < tol else None
+
+    def within(self, tol: float, most: int) -> None:
+        """Look for the lowest order that meets ``tol``."""
+        if (fit := self.first_within(tol, most)) is None:
             return self._descend(tol)
         self._report("Minimising the residues' nuclear norms", 0.3)
-        self._keep(Modes.split(self.samples, fit))
+        self.keep(Modes.split(self.samples, fit))
         if len(fit.poles):
-            sparse = least_nuclear_norms(self.samples, fit, tol)
+            # Over several decades the plain norms would see only the fastest poles, so each is weighed by its reach.
+            weights = reach(self.samples, fit.poles)
+            sparse = least_nuclear_norms(self.samples, fit, tol, weights, NEGLIGIBLE * _SEPARATION)[0]
             self._decide(Modes.split(self.samples, sparse, floor=NEGLIGIBLE * tol), tol)
         self._descend(tol)
 
@@ -83,7 +91,7 @@ class Search:
         while modes.order > order + 2:
             target = max(order + 2, int(modes.order / _GROWTH))
             modes = self._fitted(self._shrunk(modes, target), _COMPARE)[0]
-        self._keep(modes)
+        self.keep(modes)
         for each in range(modes.order, order, -1):
             self._attempt(each, None)
         self._attempt(min(order, modes.order), None)
@@ -95,7 +103,7 @@ class Search:
             order = order - 1 if order <= _DENSE_CURVE else int(order / _GROWTH)
             self._report("Tracing order against error", 1 - 0.2 * order / below)
             modes = self._fitted(self._starts(order, thorough=False), _SKETCH | {"highest_power": 2})[0]
-            self._keep(modes.refined(self.samples, move_poles=self.poles is None, **_SKETCH))
+            self.keep(modes.refined(self.samples, move_poles=self.poles is None, **_SKETCH))
 
     def lowest(self, tol: float) -> int | None:
         return min((order for order, each in self.found.items() if each.error <= tol), default=None)
@@ -124,7 +132,7 @@ class Search:
                 return
 
     def _decide(self, modes: Modes, goal: float | None) -> None:
-        self._keep(modes.refined(self.samples, move_poles=self.poles is None, goal=goal, **_DECIDE))
+        self.keep(modes.refined(self.samples, move_poles=self.poles is None, goal=goal, **_DECIDE))
 
     def _starts(self, order: int, *, thorough: bool) -> list[Modes]:
         """Models of this order: cut down from the two above, and from poles relocated or placed afresh."""
@@ -162,7 +170,7 @@ class Search:
         distinct = np.append(True, np.diff(misfits[ranked]) > _DISTINCT * misfits.min())
         return [refined[index] for index in ranked[distinct & (misfits[ranked] <= _HOPELESS * misfits.min())]]
 
-    def _keep(self, modes: Modes) -> None:
+    def keep(self, modes: Modes) -> None:
         error = modes.peak(self.samples)
         if modes.order not in self.found or error < self.found[modes.order].error:
             self.found[modes.order] = Candidate(modes, error)

@@ -17,12 +17,17 @@ _GROWTH = 12.0
 # A point is central enough when the Newton decrement is below this; and the most steps spent on getting there.
 _CENTRED, _CENTRING_STEPS = 0.1, 25
 _SHORTEST_STEP = 1e-8
+# The problem counts as solved at this duality gap, relative to the objective or to the bound on the errors.
+_GAP = 1e-3
 
 
-def minimize_block_norms(functions: Array, targets: Array, weights: Array, start: Array, resolution: float) -> Array:
-    """``X`` from a strictly feasible ``start``. Matrices of ``X`` past the weighted blocks are free.
+def minimize_block_norms(
+    functions: Array, targets: Array, weights: Array, start: Array, resolution: float
+) -> tuple[Array, bool]:
+    """A feasible ``X`` from a strictly feasible ``start``, and whether it is optimal or rounding ended the search.
 
-    A weighted singular value that is zero at the optimum comes out at about ``resolution``.
+    Matrices of ``X`` past the weighted blocks are free. A weighted singular value that is zero at the optimum comes
+    out at about ``resolution``.
     """
     count, size = len(weights), targets[0].size
 
@@ -36,7 +41,7 @@ def minimize_block_norms(functions: Array, targets: Array, weights: Array, start
         misfit, roots = singular_values(errors(x)), np.hypot(1, singular_values(blocks(x, sharpness)))
         return float(np.sum(roots - np.log1p(roots)) - np.log1p(-(misfit**2)).sum()) if misfit.max() < 1 else np.inf
 
-    x = start
+    x, solved = start, False
     sharpness = min(1.0, targets.size / max(singular_values(blocks(x, 1.0)).sum(), 1.0))
     while sharpness < _GROWTH / resolution:
         value = barrier(x, sharpness)
@@ -47,7 +52,10 @@ def minimize_block_norms(functions: Array, targets: Array, weights: Array, start
                 span = slice(2 * size * index, 2 * size * (index + 1))
                 slope[span] += factor * block_slopes[index].ravel()
                 hessian[span, span] += factor**2 * block_hessians[index].reshape(2 * size, -1)
-            step = -definite_solver(hessian)(slope)
+            try:
+                step = -definite_solver(hessian)(slope)
+            except np.linalg.LinAlgError:
+                return x, solved
             decrement, length = -float(slope @ step), 1.0
             while decrement > _CENTRED and length > _SHORTEST_STEP:
                 trial = x + length * step.reshape(x.shape)
@@ -57,8 +65,11 @@ def minimize_block_norms(functions: Array, targets: Array, weights: Array, start
                 length /= 2
             else:
                 break
+        # On the central path each singular value under the barrier adds at most 1 / sharpness to the duality gap.
+        terms = 2 * (len(targets) + count) * min(targets.shape[1:])
+        solved |= decrement < 1 and terms <= _GAP * max(float(singular_values(blocks(x, sharpness)).sum()), sharpness)
         sharpness *= _GROWTH
-    return x
+    return x, solved
 
 
 def _ball_slopes(values: Array) -> tuple[Array, Array]:
