@@ -43,7 +43,7 @@ def paired(signals: Mapping[str, Array], given: Mapping[str, Any]) -> Paired | N
     stated = {name: clock for name, clock in clocks.items() if not _is_default(clock.index)}
     if not stated:
         return None
-    if any(not _counts_rows(clock, max(map(len, indexes.values()))) for clock in stated.values()):
+    if not any(_counts_rows(clock, max(map(len, indexes.values()))) for clock in stated.values()):
         clocks = stated
     (leader, first), *others = clocks.items()
     for name, clock in others:
