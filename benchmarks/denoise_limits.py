@@ -1,19 +1,13 @@
-"""``rw.denoise`` beside SCS, at a gap of 1e-7, on long records, and against the machine's matrix product."""
+"""``rw.denoise`` beside SCS, at a gap of 1e-7, and on long records."""
 
 from functools import partial
-from itertools import islice
 
 import cvxpy as cp
-import numpy as np
 from daisy_references import BLOCK_ROWS, OBJECTIVES, WEIGHTS, load
 from measure import SHARED, peak_megabytes, print_table, shared_tool, timed
 from scipy.linalg import null_space
 
 import rankwise as rw
-from rankwise.solvers.nuclear.first_order.admm import MEMORY, admm
-from rankwise.solvers.nuclear.fits import Quadratic
-from rankwise.solvers.nuclear.problem import Problem
-from rankwise.solvers.nuclear.start import cold_start
 
 
 def beside_scs(baseline, samples=150, block_rows=10):
@@ -65,41 +59,11 @@ def long_records(baseline, sizes=(2_000, 20_000, 200_000)):
     )
 
 
-def iteration_rate(baseline, samples=4000, steps=10):
-    """ADMM's iterations, beside a replay of the BLAS and LAPACK calls of one on arrays of the same shapes."""
-    y, u = baseline.random_problem(samples)
-    operator, rows = rw.operators.ProjectedHankel(y.shape, baseline.BLOCK_ROWS, u), []
-    problem, shifts = Problem(operator, Quadratic(y), 1.0), u.shape[1] * (2 * baseline.BLOCK_ROWS - 1)
-    for tol in 1e-4, 1e-7:
-        iterates = admm(problem, cold_start(problem, tol), tol)
-        kind = next(iterates).dual.dtype
-        seconds = timed(lambda iterates=iterates: sum(1 for _ in islice(iterates, steps)))[1] / steps
-        wide, basis = operator.apply(y), operator.row_space.astype(kind)
-        matrix, gram, signal = wide.astype(kind), wide @ wide.T, y.astype(kind)
-        small, history = gram.astype(kind), np.ones((MEMORY, wide.size), kind)
-        shifted, square = np.ones((shifts, samples), kind), np.ones((1500, 1500), kind)
-        products = [(wide, wide.T), (small, matrix), (matrix, basis.T), (small, basis), (shifted, signal)]
-        products += [(signal[:shifts].T, shifted), (history, matrix.ravel()), (history[:, 0].copy(), history)]
-        in_blas = sum(timed(partial(np.matmul, *pair), 5)[1] for pair in products)
-        in_lapack = timed(partial(np.linalg.eigh, gram), 5)[1]
-        # The Gram matrix is symmetric, so it takes half the operations of a product.
-        flops = sum(2 * a.size * b.size / len(b) for a, b in products) - wide.size * len(wide)
-        peak = 2 * len(square) ** 3 / timed(partial(np.matmul, square, square), 3)[1]
-        shares = [f"{part / seconds:.0%}" for part in (in_blas, in_lapack)]
-        rows.append([kind.name, 1e3 * seconds, *shares, flops / seconds / 1e9, peak / 1e9])
-    print_table(
-        f"One iteration of ADMM ({samples} samples, 5 by 5, {baseline.BLOCK_ROWS} block rows)",
-        ["precision", "ms", "in BLAS", "in LAPACK", "GFLOP/s of the whole iteration", "GFLOP/s of a square product"],
-        rows,
-    )
-
-
 def main():
     baseline = shared_tool("baseline")
     beside_scs(baseline)
     tight_gap()
     long_records(baseline)
-    iteration_rate(baseline)
 
 
 if __name__ == "__main__":

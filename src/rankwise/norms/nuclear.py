@@ -17,7 +17,10 @@ from rankwise.threads import SMALL_FACTORIZATION, one_thread
 # Singular values below this share of the largest get a Gram matrix of their own; the others are good to 1e-10.
 _SECOND_PASS = 1e-3
 # Single precision is widened in pieces that stay in cache.
-_CACHED_COLUMNS = 2048
+_CACHED_COLUMNS = 512
+# Two thin products beat a square one up to this ratio of rank to rows.
+_THIN = 0.3
+_SAFE_TO_SQUARE = 1e100
 
 
 def nuclear(matrix: Any) -> float:
@@ -51,8 +54,10 @@ def spectral_norm(matrix: Array) -> float:
     peak = max(float(matrix.max()), -float(matrix.min()))
     if peak == 0:
         return 0.0
-    wide = (matrix if len(matrix) <= matrix.shape[1] else matrix.T) / peak
-    return peak * float(np.sqrt(_eigvalsh(_gram(wide))[-1]))
+    wide, unit = matrix if len(matrix) <= matrix.shape[1] else matrix.T, 1.0
+    if not 1 / _SAFE_TO_SQUARE < peak < _SAFE_TO_SQUARE:
+        wide, unit = wide / peak, peak
+    return unit * float(np.sqrt(_eigvalsh(_gram(wide))[-1]))
 
 
 def left_singular(matrix: Array, resolution: float = 0.0, accuracy: float = 1e-10) -> tuple[Array, Array]:
@@ -81,7 +86,25 @@ def clip(matrix: Array, radius: float, accuracy: float = 1e-10) -> Array:
     """The nearest matrix whose singular values are at most ``radius``, within ``accuracy`` times that."""
     if len(matrix) > matrix.shape[1]:
         return np.ascontiguousarray(clip(matrix.T, radius, accuracy).T)
+    return _clipped(matrix, radius, *left_singular(matrix, radius, accuracy))
+
+
+def shrink_and_clip(matrix: Array, radius: float, accuracy: float) -> tuple[Array, Array]:
+    """What ``clip`` removes, and what it keeps. Where the first has low rank, thin products give it."""
+    if len(matrix) > matrix.shape[1]:
+        kept = clip(matrix, radius, accuracy)
+        return matrix - kept, kept
     vectors, values = left_singular(matrix, radius, accuracy)
+    rank = int(np.count_nonzero(values > radius))
+    if rank > _THIN * len(matrix):
+        kept = _clipped(matrix, radius, vectors, values)
+        return matrix - kept, kept
+    scaled = (vectors[:, :rank] * np.sqrt(1 - radius / values[:rank])).astype(matrix.dtype)
+    removed = scaled @ (scaled.T @ matrix)
+    return removed, matrix - removed
+
+
+def _clipped(matrix: Array, radius: float, vectors: Array, values: Array) -> Array:
     roots = np.sqrt(np.divide(radius, values, out=np.ones_like(values), where=values > radius))
     scaled = vectors * roots
     return np.asarray((scaled @ scaled.T).astype(matrix.dtype, copy=False) @ matrix)

@@ -16,12 +16,10 @@ def orthonormalize(matrix: Array) -> tuple[Array, Array, Array | None]:
     """
     gram = matrix @ matrix.T if len(matrix) <= matrix.shape[1] else None
     with one_thread(min(matrix.shape) <= SMALL_FACTORIZATION):
-        if gram is None or not _well_conditioned(gram):
+        if gram is None or (factors := cholesky_factors(gram)) is None:
             columns, upper = np.linalg.qr(matrix.T)
             return np.ascontiguousarray(columns.T), upper.T, None
-        triangle = np.linalg.cholesky(gram)
-        inverse = np.linalg.inv(triangle)
-    return inverse @ matrix, triangle, inverse
+    return factors[1] @ matrix, *factors
 
 
 def row_space(matrix: Array) -> tuple[Array, Array]:
@@ -35,6 +33,11 @@ def row_space(matrix: Array) -> tuple[Array, Array]:
     return right[kept] @ basis, (left[:, kept] / values[kept]).T
 
 
-def _well_conditioned(gram: Array) -> bool:
-    squares = np.linalg.eigvalsh(gram)
-    return bool(squares[-1] < _CHOLESKY_CONDITION**2 * squares[0])
+def cholesky_factors(gram: Array) -> tuple[Array, Array] | None:
+    """The lower triangular factor of a Gram matrix and its inverse, or None if they are too badly conditioned."""
+    with one_thread(len(gram) <= SMALL_FACTORIZATION):
+        squares = np.linalg.eigvalsh(gram)
+        if not squares[-1] < _CHOLESKY_CONDITION**2 * squares[0]:
+            return None
+        triangle = np.linalg.cholesky(gram)
+        return triangle, np.linalg.inv(triangle)

@@ -17,14 +17,15 @@ _BLOCK = 512
 class DiagonalMinusLowRank:
     """The positive semidefinite matrix ``diag(diagonal) - V' core V``.
 
-    The rows of ``V`` are orthonormal: first those of ``basis``, which vanish at the indices ``picked``, and then
-    the unit vectors of those indices.
+    The rows of ``V`` are orthonormal: first those of ``whitening @ basis``, which vanish at the indices ``picked``,
+    and then the unit vectors of those indices. No ``whitening`` is the identity.
     """
 
     diagonal: Array
     basis: Array
     picked: Array
     core: Array
+    whitening: Array | None = None
 
     def solver(self, extra: Array) -> LinearMap:
         """A function that solves ``(diag(extra[:, k]) + self) x[:, k] = b[:, k]`` for every column ``k``."""
@@ -48,13 +49,16 @@ class DiagonalMinusLowRank:
         unusual = np.setdiff1d(np.flatnonzero(inverse != usual), picked, assume_unique=True)
         system = self.core * -np.concatenate([np.full(rank, usual), inverse[picked]])
         if unusual.size:
-            part = basis[:, unusual]
+            part = basis[:, unusual] if self.whitening is None else self.whitening @ basis[:, unusual]
             system[:, :rank] -= self.core[:, :rank] @ ((part * (inverse[unusual] - usual)) @ part.T)
         system[np.diag_indices_from(system)] += 1.0
         cuts = [slice(first, first + _BLOCK) for first in range(0, len(inverse), _BLOCK)]
         # SciPy's LU would be cheaper, but it brings a second pool of BLAS threads that fights NumPy's for the cores.
         with one_thread(len(system) <= SMALL_FACTORIZATION):
             middle = np.linalg.solve(system, self.core)
+            if self.whitening is not None:
+                middle[:, :rank] = middle[:, :rank] @ self.whitening
+                middle[:rank] = self.whitening.T @ middle[:rank]
 
         def solve(b: Array) -> Array:
             rows = self._single_basis if b.dtype == np.float32 else basis

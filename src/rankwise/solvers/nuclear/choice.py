@@ -15,7 +15,7 @@ from rankwise.solvers.nuclear.run import Stage
 from rankwise.solvers.nuclear.second_order import is_hankel, newton_bytes, newton_suits
 
 # With a gap above this at the start, dual gradient steps never finished within their trial.
-_EASY_GAP, _TRIAL_ITERATIONS = 0.06, 8
+EASY_GAP, _TRIAL_ITERATIONS = 0.06, 8
 _NEWTON_ITERATIONS = 12
 # ADMM's usual iterations for each digit of the gap, with a quadratic fit and with any other.
 _QUADRATIC_PACE, _SPLIT_PACE = 12, 50
@@ -23,10 +23,10 @@ _QUADRATIC_PACE, _SPLIT_PACE = 12, 50
 _NEWTON_MEMORY = 0.2
 
 
-def plan(problem: Problem, tol: float, first_gap: float) -> list[Stage]:
-    """The stages to run in turn, until one of them reaches ``tol``."""
+def plan(problem: Problem, tol: float, first_gap: float, tried: bool = False) -> list[Stage]:
+    """The stages to run in turn, until one of them reaches ``tol``. Dual gradient steps may have been ``tried``."""
     fit, stages = problem.fit, []
-    if isinstance(fit, Quadratic) and not fit.free.any() and first_gap < _EASY_GAP:
+    if isinstance(fit, Quadratic) and not fit.free.any() and first_gap < EASY_GAP and not tried:
         stages.append(Stage("dual_gradient", _TRIAL_ITERATIONS, trial=True))
     if newton_suits(fit) and newton_bytes(problem.operator) < _NEWTON_MEMORY * memory_limit():
         # ADMM gets as long as the interior-point method would take, so a wrong guess at most doubles the time.

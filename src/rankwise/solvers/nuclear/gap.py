@@ -22,6 +22,10 @@ _REPAIR_ROUNDS = 6
 _REPAIRED = 1e-12
 
 
+def objective_accuracy(tol: float) -> float:
+    return min(_OBJECTIVE_SHARE * tol, _OBJECTIVE_ACCURACY)
+
+
 class Bounds:
     """The best point and the best feasible multiplier seen so far, and the bounds that they put on the optimum."""
 
@@ -59,7 +63,7 @@ class Bounds:
     def offer_point(self, x: Array, image: Array | None = None) -> None:
         problem = self.problem
         image = problem.image(x) if image is None else image
-        values = singular_values(image, min(_OBJECTIVE_SHARE * self.tol, _OBJECTIVE_ACCURACY))
+        values = singular_values(image, objective_accuracy(self.tol))
         rounding = _ROUNDING * problem.norm * float(max(np.linalg.norm(x), np.linalg.norm(problem.fit.centre)))
         if problem.offset is not None:
             rounding += _ROUNDING * float(np.linalg.norm(problem.offset))

@@ -26,6 +26,8 @@ FIRST_ORDER: dict[str, Method] = {
     "accelerated_dual_gradient": accelerated_dual_gradient,
 }
 
+TASK = "Minimising the nuclear norm"
+
 # A test costs about one iteration, so the next is put where the gap's recent rate says that it will pass.
 # It comes at most this many iterations later, or a quarter of those made so far.
 _LONGEST_WAIT = 10
@@ -47,12 +49,19 @@ class Run:
     """The state that the stages of one solve share."""
 
     def __init__(
-        self, problem: Problem, start: Iterate, tol: float, max_iterations: int, progress: Progress | None
+        self,
+        problem: Problem,
+        start: Iterate,
+        tol: float,
+        max_iterations: int,
+        progress: Progress | None,
+        head_start: tuple[int, float] | None = None,
     ) -> None:
+        """A ``head_start`` gives the iterations that led to ``start``, and its gap."""
         self.problem, self.tol, self.max_iterations, self.progress = problem, tol, max_iterations, progress
         self.bounds = Bounds(problem, tol)
-        self.current, self.estimate = start, self.bounds.update(start)
-        self.iterations, self.method, self._done = 0, "", 0.0
+        self.iterations, self.estimate = head_start or (0, self.bounds.update(start))
+        self.current, self.method, self._done = start, "", 0.0
 
     def follow(self, stage: Stage) -> None:
         self.method = self.method or stage.method
@@ -112,4 +121,4 @@ class Run:
     def _report(self, _: str, done: float) -> None:
         if self.progress is not None:
             self._done = max(self._done, done)
-            self.progress("Minimising the nuclear norm", self._done)
+            self.progress(TASK, self._done)

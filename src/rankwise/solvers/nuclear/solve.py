@@ -8,14 +8,14 @@ import numpy as np
 from rankwise.checks import as_choice, require_memory
 from rankwise.errors import InputError
 from rankwise.norms.scaling import binary_unit
-from rankwise.results import Progress
+from rankwise.results import Progress, Status
 from rankwise.solvers.nuclear.choice import plan
 from rankwise.solvers.nuclear.first_order.admm import MEMORY
 from rankwise.solvers.nuclear.fits import Quadratic
 from rankwise.solvers.nuclear.problem import Iterate, Problem, Solution
-from rankwise.solvers.nuclear.run import FIRST_ORDER, Run, Stage
+from rankwise.solvers.nuclear.run import FIRST_ORDER, TASK, Run, Stage
 from rankwise.solvers.nuclear.second_order import newton_suits
-from rankwise.solvers.nuclear.start import cold_start, warm_start
+from rankwise.solvers.nuclear.start import cold_start, head_start, warm_start
 from rankwise.threads import SMALL_PRODUCT, one_thread
 
 METHODS = ("auto", *FIRST_ORDER, "interior_point")
@@ -43,20 +43,35 @@ def solve(
     require_memory(8 * WORKING_MATRICES * size, "The nuclear-norm solver", "make the matrix smaller")
     scaled, unit, cost = _scale(problem)
     with one_thread(size * min(problem.operator.output_shape) < SMALL_PRODUCT and method != "interior_point"):
-        first = cold_start(scaled, tol) if start is None else warm_start(scaled, start.x / unit, start.dual / cost)
-        run = Run(scaled, first, tol, max_iterations, progress)
-        for stage in plan(scaled, tol, run.estimate) if method == "auto" else [Stage(method)]:
-            run.follow(stage)
-        found = run.finish()
+        first = None if start is None else warm_start(scaled, start.x / unit, start.dual / cost)
+        found = _solve_scaled(scaled, method, tol, max_iterations, first, progress)
     if not math.isfinite(found.objective * unit * cost):
         raise InputError(_OUT_OF_RANGE)
     return replace(
         found,
         x=unit * found.x,
-        dual=cost * found.dual,
+        dual=np.multiply(found.dual, cost, out=found.dual),
         objective=found.objective * unit * cost,
         singular_values=unit * found.singular_values,
     )
+
+
+def _solve_scaled(
+    problem: Problem, method: str, tol: float, max_iterations: int, start: Iterate | None, progress: Progress | None
+) -> Solution:
+    head = head_start(problem, tol, max_iterations - 1) if start is None and method == "auto" else None
+    if head is None:
+        run = Run(problem, start or cold_start(problem, tol), tol, max_iterations, progress)
+    elif head.status is Status.CONVERGED:
+        if progress is not None:
+            progress(TASK, 1.0)
+        return head
+    else:
+        known = (head.iterations, head.gap) if head.gap > tol else None
+        run = Run(problem, Iterate(head.x, head.dual), tol, max_iterations, progress, known)
+    for stage in plan(problem, tol, run.estimate, head is not None) if method == "auto" else [Stage(method)]:
+        run.follow(stage)
+    return run.finish()
 
 
 def _require_suited(problem: Problem, method: str) -> None:

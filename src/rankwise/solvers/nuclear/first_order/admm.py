@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from rankwise.norms.nuclear import clip
+from rankwise.norms.nuclear import shrink_and_clip
 from rankwise.results import Array
 from rankwise.solvers.anderson import Anderson
 from rankwise.solvers.nuclear.first_order.penalty import AdaptivePenalty, balanced_penalty, penalty_ceiling
@@ -46,8 +46,7 @@ def admm(problem: Problem, start: Iterate, tol: float) -> Iterator[Iterate]:
     solve, work = None, np.empty_like(state)
 
     for iteration in count(1):
-        dual = clip(state, problem.weight / penalty.value, tol / 100)
-        low_rank = state - dual
+        low_rank, dual = shrink_and_clip(state, problem.weight / penalty.value, tol / 100)
         if iteration == 1:
             penalty.review(iteration, low_rank, dual)
         elif penalty.due(iteration):

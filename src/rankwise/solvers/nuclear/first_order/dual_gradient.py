@@ -19,24 +19,35 @@ _REMEMBERED = 20
 _LONGEST_STEP = 1e6
 
 
-def dual_gradient(problem: Problem, start: Iterate, tol: float) -> Iterator[Iterate]:
-    fit = problem.fit
-    assert isinstance(fit, Quadratic)
-    step = safe = float(fit.weights.min()) / problem.norm**2
-    dual = start.multiplier()
-    x = fit.centre - start.scale * problem.pull_back(start.dual) / fit.weights
-    image = problem.image_of(start) if np.array_equal(x, start.x) else problem.image(x)
-    values = deque([0.0], _REMEMBERED)
-    while True:
-        direction = clip(dual + step * image, problem.weight, tol / 100) - dual
-        slope = problem.pull_back(direction)
-        rise, curvature = float(np.vdot(direction, image)), float(np.vdot(slope, slope / fit.weights))
-        length = 1.0
+class SpectralStep:
+    """Barzilai and Borwein's ``step`` along the gradient, which starts at the ``safe`` one."""
+
+    def __init__(self, safe: float) -> None:
+        self.step = self._safe = safe
+        self._values = deque([0.0], _REMEMBERED)
+
+    def length(self, rise: float, curvature: float, squared_size: float) -> float:
+        """The share of a direction to take, given the dual's derivatives along it. This sets the next ``step``."""
+        length, values = 1.0, self._values
         if curvature > 0:
             if values[-1] + rise - curvature / 2 < min(values):
                 length = min(max(rise / curvature, 0.0), 1.0)
-            step = min(float(np.vdot(direction, direction)) / curvature, _LONGEST_STEP * safe)
+            self.step = min(squared_size / curvature, _LONGEST_STEP * self._safe)
         values.append(values[-1] + length * rise - length**2 * curvature / 2)
+        return length
+
+
+def dual_gradient(problem: Problem, start: Iterate, tol: float) -> Iterator[Iterate]:
+    fit = problem.fit
+    assert isinstance(fit, Quadratic)
+    rule, dual = SpectralStep(float(fit.weights.min()) / problem.norm**2), start.multiplier()
+    x = fit.centre - start.scale * problem.pull_back(start.dual) / fit.weights
+    image = problem.image_of(start) if np.array_equal(x, start.x) else problem.image(x)
+    while True:
+        direction = clip(dual + rule.step * image, problem.weight, tol / 100) - dual
+        slope = problem.pull_back(direction)
+        pairs = (direction, image), (slope, slope / fit.weights), (direction, direction)
+        length = rule.length(*(float(np.vdot(*pair)) for pair in pairs))
         dual, x = dual + length * direction, x - length * slope / fit.weights
         image = problem.image(x)
         yield Iterate(x, dual, image=image)
