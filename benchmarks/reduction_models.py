@@ -52,3 +52,28 @@ def lqg_loop(rng, order=8, dt=0.0):
     d = np.array([[0, 0, 0], [0, 0, 1], [0, 1, 0]])
     plant = control.ss(a, np.hstack([b, 0 * b, b]), np.vstack([c, 0 * c, c]), d, dt)
     return plant, control.ss(a - b @ feedback - observer @ c, observer, -feedback, 0, dt)
+
+
+def membrane(rows, columns, damping=0.005):
+    """A clamped membrane of unit masses, with a point force and a distant sensor; and its exact response.
+
+    Rayleigh damping gives the first and about the hundredth mode the ratio ``damping``. One row makes it a chain.
+    """
+    sizes = [size for size in (rows, columns) if size > 1]
+    lines = [scipy.sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(size, size)) for size in sizes]
+    stiffness, n = lines[0] if len(lines) == 1 else scipy.sparse.kronsum(*lines[::-1]), rows * columns
+    squares, residues, force, sensor = np.zeros(1), np.ones(1), 0, 0
+    for size, at, to in zip(sizes, (0.23, 0.37), (0.71, 0.83), strict=False):
+        angles, at, to = np.pi * np.arange(1, size + 1) / (size + 1), int(at * size), int(to * size)
+        squares = np.add.outer(squares, 4 * np.sin(angles / 2) ** 2).ravel()
+        residues = np.outer(residues, 2 / (size + 1) * np.sin((at + 1) * angles) * np.sin((to + 1) * angles)).ravel()
+        force, sensor = force * size + at, sensor * size + to
+    low, high = np.sqrt(np.sort(squares)[[0, min(99, n - 1)]])
+    alpha, beta, one = 2 * damping * low * high / (low + high), 2 * damping / (low + high), scipy.sparse.eye_array(n)
+    a = scipy.sparse.block_array([[None, one], [-stiffness, -alpha * one - beta * stiffness]], format="csc")
+
+    def response(omega):
+        return np.array([(residues / (squares - w**2 + 1j * w * (alpha + beta * squares))).sum() for w in omega])
+
+    model = a, np.eye(2 * n, 1, -(n + force)), np.eye(1, 2 * n, sensor), np.zeros((1, 1))
+    return model, response, np.sqrt(np.sort(squares))

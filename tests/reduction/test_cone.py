@@ -60,7 +60,7 @@ def test_an_unusable_cone_is_named():
         (system, {"cone": np.diag([1, 1, 1, -1])}, "not invariant"),
         (system._replace(B=np.linalg.eigh(q)[1][:, -2:]), {"cone": q}, "Column 1 of B"),
         (system._replace(A=-system.A), {"cone": q}, "stable"),
-        (system, {"cone": q, "keep": "positive"}, "leave one"),
+        (system, {"cone": q, "keep": "positive"}, "one of them"),
         (system, {"cone": q, "match_dc": True}, "match_dc"),
     ]:
         with pytest.raises(rw.InputError, match=message):

@@ -137,7 +137,7 @@ def test_order_one_works_among_equal_singular_values(monkeypatch):
     twins = as_system((-np.eye(3), np.eye(3), np.eye(3), 0))
     # Any rotation of these states is balanced too; this one mixes signs in the first.
     mixed = Balanced(rotated(twins, np.random.default_rng(1)), np.full(3, 0.5))
-    monkeypatch.setattr("rankwise.reduction.source.balance", lambda *_, **__: mixed)
+    monkeypatch.setattr("rankwise.reduction.prepare.balance", lambda *_, **__: mixed)
     result = rw.reduce(twins, 1, keep="positive", method="symmetric")
     assert result.method == "first_order"
     assert result.order == 1

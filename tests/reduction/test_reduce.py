@@ -79,11 +79,11 @@ def test_equal_singular_values_at_the_cut_leave_a_stable_model(order, match_dc):
 def test_a_cut_that_would_leave_an_integrator_is_moved(monkeypatch):
     # All-pass, so every rotation is balanced. In this one the first state has no damping of its own.
     all_pass = as_system(([[0, 1], [-1, -0.5]], [0, 1], [0, -1], 0))
-    monkeypatch.setattr("rankwise.reduction.source.balance", lambda *_, **__: Balanced(all_pass, np.ones(2)))
+    monkeypatch.setattr("rankwise.reduction.prepare.balance", lambda *_, **__: Balanced(all_pass, np.ones(2)))
     result = rw.reduce(all_pass, 1)
     assert (result.order, result.error) == (0, pytest.approx(2))
     assert "equal Hankel" in result.notes[0]
-    assert rw.reduce(all_pass, tol=3).order == 2
+    assert rw.reduce(all_pass, tol=1.5).order == 2
 
 
 def test_hidden_states_go_first():
@@ -161,9 +161,12 @@ def test_a_symmetric_pencil_need_not_be_definite(corner):
         ({"method": "diagonal"}, "keep=None"),
         ({"match_dc": "no"}, "True or False"),
         ({"E": np.eye(3)}, "make them agree"),
-        ({"E": np.diag([1, 1, 0, 1])}, "row 3 is zero"),
-        ({"E": np.ones((4, 4))}, "E is singular"),
-        ({"E": np.arange(1, 17).reshape(4, 4) / 7}, "E is singular"),
+        ({"model": (np.diag([-1, -2, 0, -3]), *LAGS[1:]), "E": np.diag([1, 1, 0, 1])}, "singular for every s"),
+        ({"model": (np.eye(4), *LAGS[1:]), "E": np.eye(4, k=1)}, "power 3"),
+        ({"band": (2, 1)}, "low < high"),
+        ({"band": 5}, "low < high"),
+        ({"band": (0, 1), "keep": "positive"}, "one of them"),
+        ({"model": (0.5, 1, 1, 0, 0.1), "band": (1, 6)}, "Nyquist frequency of 5 Hz"),
         ({"model": (LAGS[0] * np.nan, *LAGS[1:])}, "finite"),
         ({"model": []}, "pass a python-control"),
         ({"model": (-1e-150, 1e150, 1e150, 0)}, "out of range"),

@@ -7,7 +7,7 @@ from random_systems import has_positive_signs
 from reduction_models import heat, poisson
 
 import rankwise as rw
-from rankwise.reduction import source
+from rankwise.reduction import prepare
 from rankwise.solvers import adi
 
 SIDE = 12
@@ -37,9 +37,9 @@ def always_sparse(monkeypatch):
     """Small models take the sparse route, so that the dense one can check it."""
 
     def switch():
-        monkeypatch.setattr(source, "LARGEST_ALWAYS_DENSE", 0)
-        monkeypatch.setattr(source, "LARGEST_DENSE_FALLBACK", 0)
-        monkeypatch.setattr(source, "_SPARSE_SHARE", 1.0)
+        monkeypatch.setattr(prepare, "LARGEST_ALWAYS_DENSE", 0)
+        monkeypatch.setattr(prepare, "LARGEST_DENSE_FALLBACK", 0)
+        monkeypatch.setattr(prepare, "_SPARSE_SHARE", 1.0)
 
     return switch
 
@@ -110,7 +110,9 @@ def test_interpolation_resolves_the_resonances_that_the_gramians_miss(always_spa
     dense = rw.reduce(model, 31, E=mass)
     always_sparse()
     shares = []
-    sparse = rw.reduce(model, 31, E=mass, max_iterations=120, progress=lambda _, share: shares.append(share))
+    sparse = rw.reduce(
+        model, 31, E=mass, method="balanced", max_iterations=120, progress=lambda _, share: shares.append(share)
+    )
     assert (sparse.status, sparse.unstable_order) == ("converged", dense.unstable_order)
     assert sparse.iterations > 120
     assert (sparse.error, sparse.error_bound) == pytest.approx((dense.error, dense.error_bound), rel=1e-3)

@@ -21,9 +21,13 @@ def reduce(
             metavar="KIND", help="Keep the model 'positive' or 'externally-positive', or keep a 'cone' invariant."
         ),
     ] = None,
+    band: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="LOW HIGH", help="Spend the states on these frequencies, in hertz; errors refer to them."),
+    ] = None,
     match_dc: Annotated[bool, typer.Option("--match-dc", help="Keep the static gain exactly.")] = False,
     method: Annotated[
-        str, typer.Option(metavar="NAME", help="With --keep, one method to use rather than the most accurate.")
+        str, typer.Option(metavar="NAME", help="One method, such as 'irka', rather than the most accurate.")
     ] = "auto",
     dt: Annotated[
         float | None,
@@ -53,6 +57,7 @@ def reduce(
             order,
             tol=tol,
             match_dc=match_dc,
+            band=band,
             keep=keep and keep.replace("-", "_"),
             method=method.replace("-", "_"),
             E=stored.E,

@@ -12,7 +12,7 @@ from rankwise.io.arrays import array_format, read_arrays
 from rankwise.io.matrix_market import is_matrix_market, read_matrix_market
 from rankwise.io.models import is_model_file, load
 from rankwise.io.source import Content, read_bytes
-from rankwise.lti.system import as_system
+from rankwise.lti.system import as_system, same_period
 
 _PERIOD_NAMES = ("dt", "ts")
 # The letter A standing alone in a file's name, as in A.mtx, rail_A.mtx, rail.A or rail.A.mtx.gz.
@@ -73,7 +73,7 @@ def read_system(path: str, *, dt: float | None = None) -> StoredSystem:
 
 
 def _agree(name: str, stated: float, given: float | None) -> None:
-    if given is not None and not np.isclose(given, stated, rtol=1e-9, atol=0):
+    if given is not None and not same_period(given, stated):
         raise InputError(f"{name} states dt={stated}, but --dt is {given:g}; leave --dt out.")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from rankwise.lti.gramians import schur_gramian_factors
+from rankwise.lti.scaling import centre, shifted
 from rankwise.lti.schur import schur_form
 from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit
@@ -22,12 +23,15 @@ class Balanced(NamedTuple):
     singular_values: Array
 
 
-def balance(system: System, *, in_schur_form: bool = False) -> Balanced:
-    """Balance a stable dense system. States whose Hankel singular value is mere rounding are left out."""
+def balance(system: System, *, in_schur_form: bool = False, factors: tuple[Array, Array] | None = None) -> Balanced:
+    """Balance a stable dense system. States whose Hankel singular value is mere rounding are left out.
+
+    ``factors`` are those of the Gramians, in the system's own states, if they are known.
+    """
     if not system.order:
         return Balanced(system, np.zeros(0))
-    system = system if in_schur_form else schur_form(system)
-    left, right, values = balancing_projection(*schur_gramian_factors(system))
+    system = system if in_schur_form or factors else schur_form(system)
+    left, right, values = balancing_projection(*(factors or schur_gramian_factors(system)))
     return Balanced(project(system, left, right), np.pad(values, (0, system.order - len(values))))
 
 
@@ -54,8 +58,11 @@ def balancing_projection(s: Array, r: Array, *, mass: Any = None) -> tuple[Array
 
 
 def project(system: System, left: Array, right: Array) -> System:
-    """``(W' A V, W' B, C V, D)``."""
-    return system._replace(A=left.T @ (system.A @ right), B=left.T @ system.B, C=system.C @ right)
+    """``(W' A V, W' B, C V, D)``, where ``W' V = I``."""
+    shift = centre(system)
+    return system._replace(
+        A=shifted(left.T @ (shifted(system.A, -shift) @ right), shift), B=left.T @ system.B, C=system.C @ right
+    )
 
 
 def truncate(system: System, order: int) -> System:

@@ -64,6 +64,15 @@ def frequency_response(system: System, omega: Array) -> Array:
     return Response(system)(omega)
 
 
+def state_responses(system: System, points: Array) -> tuple[Array, Array]:
+    """``(z I - A)^-1 B`` and ``(z I - A')^-1 C'`` at each point, for ``A`` in real Schur form."""
+    a, b, c, _, dt = system
+    identity = np.eye(system.order)
+    forward = Response(System(a, b, identity, np.zeros_like(b), dt), in_schur_form=True).at(points)
+    backward = Response(System(a, identity, c, np.zeros_like(c), dt), in_schur_form=True).at(points)
+    return forward, backward.transpose(0, 2, 1)
+
+
 def largest_gains(values: Array) -> Array:
     """The largest singular value of each matrix of a response; infinite where that is not finite."""
     finite = np.isfinite(values).all(axis=(1, 2))

@@ -11,7 +11,7 @@ import scipy.linalg
 
 from rankwise.errors import InputError
 from rankwise.lti.modal_gramians import NEGLIGIBLE, NEGLIGIBLE_COLUMN, QR_BLOCK, is_modal, modal_factors
-from rankwise.lti.scaling import state_scales
+from rankwise.lti.scaling import centre, state_scales
 from rankwise.lti.schur import PairRotation, real_schur, schur_poles, stability_margins
 from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit
@@ -26,7 +26,7 @@ def gramian_factors(system: System) -> tuple[Array, Array]:
     if not system.order:
         return np.zeros((0, 0)), np.zeros((0, 0))
     d = state_scales(system)[:, None]
-    t, z = real_schur(system.A / d * d.T)
+    t, z = real_schur(system.A / d * d.T, centre(system))
     s, r = schur_gramian_factors(system._replace(A=t, B=z.T @ (system.B / d), C=(system.C * d.T) @ z))
     return d * (z @ s), (z @ r) / d
 

@@ -3,13 +3,17 @@
 import numpy as np
 
 from rankwise.lti.balancing import balance, truncate
+from rankwise.lti.nilpotent import exact_integrators
 from rankwise.lti.scaling import equilibrate
+from rankwise.lti.split import integrator_tolerance
 from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit
 from rankwise.results import Array
 
 # A mode that is hidden but for rounding has a Hankel singular value below this share of the largest.
 _HIDDEN = 1e-13
+# Splitting off the unstable modes adds rounding of its own.
+_HIDDEN_AFTER_SPLIT = 1e-11
 # Poles count as one if they are within this share of A's size, or this many times what rounding moves them by.
 _CLOSE, _SCATTER = 1e-3, 20.0
 # A result that does not survive a change of the data by this share of their size is owed to rounding.
@@ -43,14 +47,26 @@ def safe_rate(system: System) -> float:
     return top + (max(room, size / 2 - top) if system.dt else room)
 
 
-def minimal(system: System) -> System:
+def minimal(system: System, share: float = _HIDDEN) -> System:
     """The same response without the modes that no input reaches, or no output sees, beyond rounding."""
     if not system.order:
         return system
     system = equilibrate(system)
     rate = safe_rate(system)
     balanced, values = balance(damp(system, rate))
-    return damp(truncate(balanced, int(np.sum(values > _HIDDEN * values[0]))), 1 / rate if system.dt else -rate)
+    return damp(truncate(balanced, int(np.sum(values > share * values[0]))), 1 / rate if system.dt else -rate)
+
+
+def without_hidden_modes(rest: System, stable: System) -> System:
+    """A minimal realisation of the unstable part of a split, judged with all its channels in like units."""
+    if not rest.order:
+        return rest
+    inputs, outputs = np.array([binary_unit(b) for b in rest.B.T]), np.array([[binary_unit(c)] for c in rest.C])
+    least = minimal(rest._replace(B=rest.B / inputs, C=rest.C / outputs), _HIDDEN_AFTER_SPLIT)
+    if least.order == rest.order:
+        return rest
+    tol = max(integrator_tolerance(stable, rest), _HIDDEN * abs(safe_rate(equilibrate(rest))))
+    return exact_integrators(least._replace(B=least.B * inputs, C=least.C * outputs), tol)
 
 
 def connected_part(system: System) -> System:

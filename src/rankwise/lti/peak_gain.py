@@ -47,13 +47,19 @@ def peak_gain(system: System) -> float:
     return find_peak(system).gain
 
 
-def find_peak(system: System, *, in_schur_form: bool = False, stand_in: System | None = None) -> Peak:
-    """``peak_gain``, with its frequency.
+def find_peak(
+    system: System,
+    *,
+    in_schur_form: bool = False,
+    stand_in: System | None = None,
+    band: tuple[float, float] | None = None,
+) -> Peak:
+    """``peak_gain``, with its frequency; only within ``band``, in radians per unit of time, if that is given.
 
     ``stand_in`` is a smaller realisation of the same response. It supplies the crossings; the gains are ``system``'s.
     """
     if not (system.B.any() and system.C.any()):
-        return Peak(float(np.linalg.norm(system.D, 2)), 0.0)
+        return Peak(float(np.linalg.norm(system.D, 2)), band[0] if band else 0.0)
     system = system if in_schur_form else schur_form(system)
     response = Response(system, in_schur_form=True)
     margins = np.abs(stability_margins(response.poles, system.dt))
@@ -68,12 +74,25 @@ def find_peak(system: System, *, in_schur_form: bool = False, stand_in: System |
     image = system if stand_in is None else stand_in
     image = to_continuous(image) if system.dt else image
     poles = (response.poles - 1) / (response.poles + 1) if system.dt else response.poles
-    best = max(climb(gains, pole_grid(poles)), Peak(float(np.linalg.norm(image.D, 2)), np.inf), key=lambda p: p.gain)
+    low, high = (
+        (0.0, np.inf)
+        if band is None
+        else np.tan(np.minimum(np.multiply(band, system.dt), np.pi) / 2)
+        if system.dt
+        else band
+    )
+
+    def inside(omega: Array) -> Array:
+        return np.unique(np.clip(np.r_[omega, high] if high < np.inf else omega, low, high))
+
+    best = climb(gains, inside(pole_grid(poles)))
+    if high == np.inf:
+        best = max(best, Peak(float(np.linalg.norm(image.D, 2)), np.inf), key=lambda peak: peak.gain)
     for _ in range(_MAX_LEVELS):
         if not (0 < best.gain < np.inf and image.order):
             break
         level = best.gain * (1 + _ACCURACY)
-        edges = _crossings(image, level)
+        edges = inside(_crossings(image, level))
         middles = np.r_[(edges[1:] + edges[:-1]) / 2, np.sqrt(edges[1:]) * np.sqrt(edges[:-1])]
         if gains(middles).max(initial=0.0) <= level:
             break

@@ -1,4 +1,8 @@
-"""Scales for the states, by powers of two, so that the units of a model cost no accuracy."""
+"""Scales for the states, by powers of two, so that the units of a model cost no accuracy.
+
+An orthogonal method changes ``A`` by about ``eps |A|``, and so the response by ``eps |A| |x| |y|``, where
+``x = (s I - A)^-1 B`` and ``y = C (s I - A)^-1``. The scales are chosen to make that product small.
+"""
 
 import numpy as np
 import scipy.linalg
@@ -6,51 +10,93 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from rankwise.lti.system import System
-from rankwise.norms.scaling import binary_unit
+from rankwise.norms.scaling import binary_unit, safe_norm
 from rankwise.results import Array
 
-# The weight of B and C against A depends on the scaling that is being sought, so the search is repeated.
+# The weight of x and y against A depends on the scaling that is being sought, so the search is repeated.
 _SCALING_PASSES = 4
-# A matrix this many times larger than what scaling leaves alone may owe its size to units.
-_INFLATED = 1.5
-# This fixes the common scale of coupled states, which the entries leave free.
-_RIDGE = 1e-9
+# x and y are sampled at these shares of A's size, down to rounding. They are uneven, so as to miss unstable poles.
+_SAMPLES = 0.7371 * 256.0 ** -np.arange(7)
+# Below this share of A's size a pole may be a multiple integrator, scattered by rounding.
+_SCATTERED = 1e-7
 # Scales of up to this many binary digits keep their ratios in range.
 _WIDEST_SCALE = 450
 
 
+def centre(system: System) -> float:
+    """1 for a sampled model whose poles crowd around 1, as ``A - I`` then holds its digits (the delta form); else 0."""
+    return float(bool(system.dt) and 2 * system.A.diagonal().sum() > system.order)
+
+
+def shifted(a: Array, shift: float) -> Array:
+    """``a + shift I``."""
+    return a + shift * np.eye(len(a)) if shift else a
+
+
 def state_scales(system: System) -> Array:
-    """Powers of two ``d`` such that the states ``x / d`` give ``[[A, B], [C, 0]]`` rows and columns of like size."""
-    n = system.order
+    """Powers of two ``d`` such that rounding does least harm in the states ``x / d``."""
     reach, sight = np.abs(system.B).max(axis=1), np.abs(system.C).max(axis=0)
     if np.array_equal(system.A, system.A.T):
         # Symmetry is worth keeping, and it leaves one free scale for each uncoupled part.
         part = uncoupled_parts(system.A)
-        sizes = np.zeros((2, n))
+        sizes = np.zeros((2, system.order))
         np.maximum.at(sizes[0], part, reach)
         np.maximum.at(sizes[1], part, sight)
         exponents = np.frexp(sizes)[1]
         halves = (exponents[0] - exponents[1]) // 2
         return np.asarray(np.ldexp(1.0, np.where(sizes.all(axis=0), halves, 0))[part])
-    sizes = np.abs(system.A) / (unit := binary_unit(system.A))
-    scales, links = _even_scales(sizes, reach, sight)
-    # No scaling changes the diagonal, or the product of two opposite entries. Sampled models round relative to 1.
-    fixed = max(np.linalg.norm(sizes.diagonal()), np.sqrt(n) / unit if system.dt else 0.0)
-    if np.linalg.norm(links) > _INFLATED * np.hypot(fixed, np.sqrt(np.einsum("ij,ji", links, links))):
-        start = _logarithmic_scales(sizes)
-        more, lesser = _even_scales(sizes / start[:, None] * start, reach / start, sight * start)
-        if _INFLATED * np.linalg.norm(lesser) < np.linalg.norm(links):
-            return start * more
-    return scales
+    a = shifted(system.A, -float(bool(system.dt)))
+    a = a / binary_unit(a)
+    first = _even_scales(a, reach, sight)
+    a = a / first[:, None] * first
+    reach, sight = _resolvent_sizes(a / binary_unit(a), system.B / first[:, None], system.C * first)
+    # Evening out x and y needs no iteration, which along a chain of states would be slow.
+    level = np.sqrt((reach * sight).max()) or 1.0
+    with np.errstate(all="ignore"):
+        start = np.select(
+            [reach * sight > 0, reach > 0, sight > 0], [reach / sight, reach**2 / level**2, level**2 / sight**2], 1
+        )
+        start = np.exp2(np.round(np.clip(np.log2(start) / 2, -_WIDEST_SCALE, _WIDEST_SCALE)))
+    second = start * _even_scales(a / start[:, None] * start, reach / start, sight * start)
+
+    def harm(d: Array) -> float:
+        return safe_norm(a / d[:, None] * d) * safe_norm(reach / d) * safe_norm(sight * d)
+
+    return first * second if harm(second) < harm(np.ones_like(first)) else first
 
 
-def _even_scales(sizes: Array, reach: Array, sight: Array) -> tuple[Array, Array]:
-    """LAPACK's balancing, with ``B`` and ``C`` as large as ``A``; and the scaled ``sizes`` without their diagonal."""
-    n = len(sizes)
+def _resolvent_sizes(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
+    """The sizes of the entries of ``x`` and ``y`` over all time scales: about the roots of the Gramians' diagonals."""
+    b, c = b / binary_unit(b), c.T / binary_unit(c)
+    points, samples = [], []
+    for point in _SAMPLES:
+        matrix = np.array(-a, order="F")
+        matrix.flat[:: len(a) + 1] += point
+        lu, pivots, singular = scipy.linalg.lapack.dgetrf(matrix, overwrite_a=True)
+        sizes = [
+            np.abs(scipy.linalg.lapack.dgetrs(lu, pivots, m, trans)[0]).max(axis=1) for trans, m in enumerate((b, c))
+        ]
+        if singular or not np.max(sizes) < 2.0**_WIDEST_SCALE:
+            continue
+        points.append(point)
+        samples.append(np.array(sizes))
+        if len(samples) > 1 and (samples[-1] <= 4 * samples[-2]).all():
+            break
+    else:  # they grow without end, as behind an integrator, and count only down to the slowest other pole
+        speeds = np.abs(np.linalg.eigvals(a))
+        points = [point for point in points if point > speeds[speeds > _SCATTERED].min(initial=1.0) / 256]
+    weighted = (np.sqrt(point) * sample for point, sample in zip(points, samples, strict=False))
+    reach, sight = sum(weighted, np.zeros((2, len(a))))
+    return reach / binary_unit(reach), sight / binary_unit(sight)
+
+
+def _even_scales(a: Array, reach: Array, sight: Array) -> Array:
+    """LAPACK's balancing of ``[[A, reach], [sight, 0]]``, with the two borders as large as ``A``."""
+    n = len(a)
     scales = np.ones(n)
     pattern = np.zeros((n + 1, n + 1), order="F")
-    pattern[:n, :n] = sizes
-    diagonal = sizes.diagonal().max()
+    pattern[:n, :n] = np.abs(a)
+    diagonal = pattern.diagonal().max()
     np.fill_diagonal(pattern, 0.0)
     for _ in range(_SCALING_PASSES):
         size = max(pattern[:n, :n].max(), diagonal)
@@ -60,22 +106,7 @@ def _even_scales(sizes: Array, reach: Array, sight: Array) -> tuple[Array, Array
         scales *= step[:n] / step[n]
         if step.max() <= 4 * step.min():
             break
-    return scales, pattern[:n, :n]
-
-
-def _logarithmic_scales(sizes: Array) -> Array:
-    """The scales that bring the logarithms of all nonzero entries nearest to one level, by least squares.
-
-    Balancing compares only neighbours, so it can leave a long chain, such as a companion form, far too large.
-    This fit does not depend on the units that the states or the time came in.
-    """
-    present = (sizes > 0).astype(float)
-    logs = np.log2(np.where(sizes > 0, sizes, 1.0))
-    both, surplus = present + present.T, present.sum(axis=1) - present.sum(axis=0)
-    normal = np.block([[np.diag(both.sum(axis=1)) - both, surplus[:, None]], [surplus, present.sum()]])
-    right = np.r_[logs.sum(axis=1) - logs.sum(axis=0), logs.sum()]
-    exponents = np.linalg.solve(normal + _RIDGE * np.eye(len(normal)), right)[:-1]
-    return np.exp2(np.round(exponents)) if np.abs(exponents).max() <= _WIDEST_SCALE else np.ones(len(sizes))
+    return scales
 
 
 def equilibrate(system: System) -> System:

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from rankwise.lti.scaling import equilibrate, is_diagonal, uncoupled_parts
+from rankwise.lti.scaling import centre, equilibrate, is_diagonal, shifted, uncoupled_parts
 from rankwise.lti.system import System
 from rankwise.results import Array
 
@@ -13,14 +13,20 @@ def schur_form(system: System) -> System:
     if not system.order:
         return system
     a, b, c, d, dt = equilibrate(system)
-    t, z = real_schur(a)
+    t, z = real_schur(a, centre(system))
     return System(t, z.T @ b, c @ z, d, dt)
 
 
-def real_schur(a: Array) -> tuple[Array, Array]:
-    """``(T, Z)`` with ``a = Z T Z'``, at less cost where ``a`` is symmetric or made of uncoupled parts."""
+def real_schur(a: Array, shift: float = 0.0) -> tuple[Array, Array]:
+    """``(T, Z)`` with ``a = Z T Z'``, at less cost where ``a`` is symmetric or made of uncoupled parts.
+
+    The rounding is relative to ``a - shift I``.
+    """
     if is_diagonal(a):
         return a, np.eye(len(a))
+    if shift:
+        t, z = real_schur(shifted(a, -shift))
+        return shifted(t, shift), z
     if np.array_equal(a, a.T):
         values, vectors = np.linalg.eigh(a)
         return np.diag(values), vectors
@@ -88,4 +94,5 @@ def stability_margins(poles: Array, dt: float) -> Array:
 
 def is_stable(system: System) -> bool:
     """Whether every pole lies strictly inside the stable region. An integrator does not."""
-    return bool((stability_margins(np.linalg.eigvals(system.A), system.dt) > 0).all())
+    shift = centre(system)
+    return bool((stability_margins(np.linalg.eigvals(shifted(system.A, -shift)) + shift, system.dt) > 0).all())

@@ -5,6 +5,7 @@ import scipy.linalg
 
 from rankwise.errors import InputError
 from rankwise.lti.balancing import truncate
+from rankwise.lti.scaling import shifted
 from rankwise.lti.schur import PairRotation, schur_form, schur_poles, stability_margins
 from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit
@@ -44,6 +45,11 @@ def split_stable(system: System) -> tuple[System, System]:
     )
 
 
+def integrator_tolerance(stable: System, rest: System) -> float:
+    """The change of ``rest.A`` that the split's rounding can account for."""
+    return 10 * _ROUNDING * max(binary_unit(stable.A, rest.A), float(bool(rest.dt)))
+
+
 def _stable_poles(t: Array, dt: float, given: Array) -> Array:
     """Which poles of ``t``, the real Schur form of ``given``, are stable beyond doubt."""
     size = max(binary_unit(t), 1.0 if dt else 0.0)
@@ -58,7 +64,8 @@ def _stable_poles(t: Array, dt: float, given: Array) -> Array:
     doubtful = np.flatnonzero(stable & (margins <= _SIMPLE_DRIFT))
     if doubtful.size:
         # The slow poles of a stiff model, such as an optimal H-infinity controller, are far firmer than its size says.
-        shaken = np.linalg.eigvals(given * (1 + _ROUNDING / 10 * np.random.default_rng(0).standard_normal(t.shape)))
+        shake = _ROUNDING / 10 * np.random.default_rng(0).standard_normal(t.shape)
+        shaken = np.linalg.eigvals(shifted(given, -float(bool(dt))) + given * shake) + bool(dt)
         doubtful = doubtful[_FIRM * np.abs(poles[doubtful, None] - shaken).min(axis=1) > margins[doubtful] * size]
     for index in doubtful:
         pole = poles[index]
@@ -79,14 +86,14 @@ def _stable_poles(t: Array, dt: float, given: Array) -> Array:
 def _joined(triangle: Array, pole: complex, point: complex) -> bool:
     """Whether rounding could move ``pole`` to ``point``: the matrix is all but singular on the way there."""
     for share in (0.41, 0.73):  # uneven, so as not to land on other poles of a regular pattern
-        shifted = triangle - (pole + share * (point - pole)) * np.eye(len(triangle))
-        if np.abs(shifted.diagonal()).min() <= _ROUNDING:
+        moved = triangle - (pole + share * (point - pole)) * np.eye(len(triangle))
+        if np.abs(moved.diagonal()).min() <= _ROUNDING:
             continue
         vector = np.cos(np.arange(len(triangle)))
         with np.errstate(all="ignore"):
             for transposed in "NCN":  # inverse iteration for the least singular value
                 unit = vector / np.linalg.norm(vector)
-                vector = scipy.linalg.solve_triangular(shifted, unit, trans=transposed, check_finite=False)
+                vector = scipy.linalg.solve_triangular(moved, unit, trans=transposed, check_finite=False)
             if np.linalg.norm(vector) * _ROUNDING < 1:
                 return False
     return True

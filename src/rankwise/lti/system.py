@@ -1,5 +1,7 @@
 """The plain-array form of a model, and the way to it from every form that a user may pass."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -8,7 +10,11 @@ import numpy as np
 
 from rankwise.checks import as_array, as_number
 from rankwise.errors import InputError
+from rankwise.lti.transfer import from_polynomials, from_roots
 from rankwise.results import Array
+
+# A period that was computed from time stamps has lost some digits.
+_SAME_PERIOD = 1e-9
 
 
 class System(NamedTuple):
@@ -69,12 +75,17 @@ def as_state_matrix(value: Any, name: str, *, sparse_ok: bool = False) -> Any:
 
 
 def _parts(model: Any, name: str) -> tuple[Any, ...]:
+    if isinstance(model, tuple | list) and len(model) == 4 and _is_roots_tuple(model, name):
+        return *from_roots(model[0], model[1], model[2], name), model[3]
     if isinstance(model, tuple | list) and len(model) in (4, 5):
         return (*model, 0.0)[:5]
     if hasattr(model, "num") and hasattr(model, "ninputs"):
-        return _transfer_matrix(model.num, model.den, model.dt, name)
+        return *from_polynomials(model.num, model.den, bool(model.dt), name), model.dt
     if hasattr(model, "to_tf") and not (hasattr(model, "A") or hasattr(model, "ninputs")):
-        return _transfer_matrix(*_polynomials(model), model.dt, name)
+        if not hasattr(model, "num"):
+            return *from_roots(model.zeros, model.poles, model.gain, name), model.dt
+        rows = np.atleast_2d(model.num)
+        return *from_polynomials(rows[:, None], [[model.den]] * len(rows), bool(model.dt), name), model.dt
     if all(hasattr(model, part) for part in ("A", "B", "C", "D", "dt")):
         return model.A, model.B, model.C, model.D, model.dt
     raise InputError(
@@ -82,48 +93,41 @@ def _parts(model: Any, name: str) -> tuple[Any, ...]:
     )
 
 
-def _polynomials(model: Any) -> tuple[list[list[Array]], list[list[Array]]]:
-    """The numerators and denominators of a ``scipy.signal`` transfer function, or of its zeros, poles and gain."""
-    top, bottom = (
-        (model.num, model.den) if hasattr(model, "num") else (model.gain * np.poly(model.zeros), np.poly(model.poles))
-    )
-    rows = np.atleast_2d(top)
-    return [[row] for row in rows], [[bottom]] * len(rows)
-
-
-def _transfer_matrix(numerators: Any, denominators: Any, dt: Any, name: str) -> tuple[Any, ...]:
-    """One companion form for each denominator of each input.
-
-    The converters of SciPy and Slycot drop coefficients that are merely small, as those of a slow plant are.
-    """
-    from scipy.linalg import block_diag
-
-    outputs, inputs = len(numerators), len(numerators[0])
-    d = np.zeros((outputs, inputs))
-    readouts: dict[tuple[int, tuple[float, ...]], Array] = {}
-    for i, j in np.ndindex(outputs, inputs):
-        top, bottom = (
-            np.trim_zeros(as_array(part[i][j], f"A polynomial of {name}").ravel(), "f")
-            for part in (numerators, denominators)
+def _is_roots_tuple(parts: Sequence[Any], name: str) -> bool:
+    """Whether four parts are SciPy's ``(zeros, poles, gain, dt)``: two flat lists, a number and a period."""
+    try:
+        if [np.ndim(part) for part in parts] != [1, 1, 0, 0] or not parts[3] > 0:
+            return False
+    except (TypeError, ValueError):  # ragged or not numbers, which the checks on the matrices will say
+        return False
+    if len(parts[0]) == len(parts[1]) == 1:
+        raise InputError(
+            f"{name} could be (A, B, C, D) or SciPy's (zeros, poles, gain, dt); pass A as a 2-D array for the first, "
+            "or scipy.signal.dlti(zeros, poles, gain, dt=dt) for the second."
         )
-        if len(top) > len(bottom) or not len(bottom):
-            raise InputError(f"{name} has more zeros than poles, and so no state-space form; pass a proper model.")
-        if len(top):
-            top, bottom = np.r_[np.zeros(len(bottom) - len(top)), top] / bottom[0], bottom[1:] / bottom[0]
-            readout = readouts.setdefault((j, tuple(bottom)), np.zeros((outputs, len(bottom))))
-            readout[i], d[i, j] = top[1:] - top[0] * bottom, top[0]
-    a, b = [np.zeros((0, 0))], [np.zeros((0, inputs))]
-    for j, coefficients in readouts:
-        first = np.eye(len(coefficients), 1)
-        a.append(np.eye(len(first), k=-1) - first * coefficients)
-        b.append(first * np.eye(inputs)[j])
-    return block_diag(*a), np.vstack(b), np.hstack([np.zeros((outputs, 0)), *readouts.values()]), d, dt
+    return True
+
+
+def is_transfer_matrix(model: Any) -> bool:
+    """Whether a model argument has several channels and no states, so that a pole which they share is one pole."""
+    model = getattr(model, "model", model)
+    return hasattr(model, "num") and getattr(model, "ninputs", 1) * getattr(model, "noutputs", 1) > 1
+
+
+def same_period(first: float, second: float) -> bool:
+    """Whether two stated sampling periods differ by no more than rounding, as 0.3 and 3 * 0.1 do."""
+    return math.isclose(first, second, rel_tol=_SAME_PERIOD)
 
 
 def signal_names(model: Any) -> tuple[list[str] | None, list[str] | None]:
     """The input and output names of a model argument, where it has any."""
     model = getattr(model, "model", model)
-    return getattr(model, "input_labels", None), getattr(model, "output_labels", None)
+    names = getattr(model, "input_labels", None), getattr(model, "output_labels", None)
+    for kind, labels in zip(("inputs", "outputs"), names, strict=True):
+        # python-control keeps one label for signals of one name.
+        if labels and len(labels) < getattr(model, f"n{kind}", 0):
+            raise InputError(f"Some {kind} of the model share a name; give each a name of its own.")
+    return names
 
 
 def to_control(system: System, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None) -> Any:
@@ -135,6 +139,9 @@ def to_control(system: System, inputs: Sequence[str] | None = None, outputs: Seq
         for kind, labels in (("inputs", inputs), ("outputs", outputs))
         if labels
     }
+    for kind, labels in names.items():
+        if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+            raise InputError(f"Several {kind} are named {repeated[0]!r:.60}, with _ for a dot; give each its own name.")
     model = control.StateSpace(*system[:4], dt=system.dt, remove_useless_states=False, **names)
     # python-control's own are lambdas, which can't be pickled.
     model.updfcn, model.outfcn = partial(_affine, model, "A", "B"), partial(_affine, model, "C", "D")

@@ -16,6 +16,7 @@ from rankwise.lti.scaling import equilibrate
 from rankwise.lti.system import System, as_system, to_control
 from rankwise.norms.scaling import binary_unit
 from rankwise.reduction.descriptor import without_mass
+from rankwise.reduction.failure import numerical_failures
 from rankwise.reduction.positivity.cones import Cone, dominant_cone, dominant_rates, fitted_cone
 from rankwise.reduction.positivity.impulse import Witness, confirm, find_negative, level
 from rankwise.reduction.positivity.realizations import is_positive, positive_realization
@@ -73,6 +74,7 @@ class _Part(NamedTuple):
     channel: tuple[int, int] | None
 
 
+@numerical_failures("model")
 def certify_positive(model: Any) -> Positivity:
     """Decide whether a model, stable or not, is externally positive: whether its impulse response is nonnegative.
 

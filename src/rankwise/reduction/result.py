@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rankwise.lti.algebra import add, subtract
 from rankwise.lti.system import System
 from rankwise.reduction.certify import Positivity
+from rankwise.reduction.failure import numerical_failures
 from rankwise.reduction.source import Candidate, Source
 from rankwise.results import Array, Result, Status
 
@@ -20,15 +21,21 @@ class Reduction(Result):
         unstable_order: how many of the states are unstable poles and integrators, kept as they were.
         method: the method that gave ``model``.
         error: measured by level sets. That can cost more than the reduction did, so it is done on first reading.
-        error_bound: the method's bound on ``error``.
-        bound_is_estimate: true for a large sparse model, whose Gramians are known only approximately.
+        error_bound: the method's bound on ``error``, or else one from measuring it, plus ``rounding_error``.
+        rounding_error: how far rounding may have moved the response.
+        bound_is_estimate: true for a large sparse model, which is known only through a projection, and for one that
+            rounding blurs.
+        band: the frequencies in hertz to which the errors refer, or None for all.
+        derivative_gain: None, unless a singular ``E`` makes the response grow with the frequency. It is then that of
+            ``model`` plus this matrix times ``s``, or times ``z``.
         hankel_singular_values: in falling order, and infinite for each pole that is kept. For a large sparse
             model, only those above rounding.
         generalized_singular_values: for the cone and diagonal methods, the values that take their place in the bound.
             That of a cone's axis, which is always kept, is infinite.
         cone: with ``keep="cone"``, the diagonal ``Q`` of the cone ``x' Q x <= 0`` that ``model`` keeps invariant.
         certificate: with ``keep``, the proof that ``model`` is positive.
-        status, iterations: of the iteration for a large sparse model's Gramians.
+        unconstrained_error: with ``keep``, the error that plain truncation has at the same order.
+        status, iterations: of IRKA, and of the iteration for a large sparse model.
         notes: what was decided on the way. warnings: what limits the answer.
     """
 
@@ -39,11 +46,15 @@ class Reduction(Result):
     method: str
     error: float = field(init=False)
     error_bound: float
+    rounding_error: float = field(repr=False)
     bound_is_estimate: bool
+    band: tuple[float, float] | None = field(repr=False)
+    derivative_gain: Array | None = field(repr=False)
     hankel_singular_values: Array
     generalized_singular_values: Array | None = field(repr=False)
     cone: Array | None = field(repr=False)
     certificate: Positivity | None = field(repr=False)
+    unconstrained_error: float | None = field(repr=False)
     status: Status
     iterations: int = field(repr=False)
     notes: tuple[str, ...]
@@ -57,7 +68,8 @@ class Reduction(Result):
         def __getattr__(self, name):
             if name != "error":
                 raise AttributeError(f"'Reduction' object has no attribute {name!r}")
-            error = self._source.error(self._candidate.stable) if self._error is None else self._error
+            with numerical_failures("model"):
+                error = self._source.error(self._candidate.stable) if self._error is None else self._error
             object.__setattr__(self, "error", self._source.gain * error)
             return self.error
 

@@ -1,33 +1,31 @@
 """The model to be reduced, made ready: scaled, split at the stability boundary and balanced."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 
-from rankwise.checks import require_memory
-from rankwise.errors import InfeasibleError, InputError
 from rankwise.lti.algebra import add, subtract
-from rankwise.lti.balancing import balance
-from rankwise.lti.minimal import minimal
-from rankwise.lti.peak_gain import find_peak
-from rankwise.lti.schur import schur_form, schur_poles, stability_margins
-from rankwise.lti.split import split_stable
+from rankwise.lti.frequency import Response, largest_gains
+from rankwise.lti.peak_gain import find_peak, pole_grid
+from rankwise.lti.scaling import equilibrate
+from rankwise.lti.schur import schur_form, schur_poles
 from rankwise.lti.system import System
-from rankwise.norms.scaling import binary_unit
-from rankwise.reduction.descriptor import modal_form, without_mass
-from rankwise.reduction.sparse.stand_in import StandIn, direct_response, stand_in
-from rankwise.results import Array, Progress
+from rankwise.reduction.direct import direct_response
+from rankwise.reduction.sparse.stand_in import StandIn
+from rankwise.results import Array, Status
 
 # Up to this order dense methods take under a second, and their bound is no estimate.
 LARGEST_ALWAYS_DENSE = 600
-# A larger model is treated as sparse, however it is stored, if at most this share of A's entries are nonzero.
-_SPARSE_SHARE = 0.02
-# Gramians of high rank, as light damping gives, defeat the sparse method. Up to this order the dense one takes over.
-LARGEST_DENSE_FALLBACK = 3000
-# The dense method holds about this many real n-by-n matrices at its peak.
-_DENSE_COPIES = 20
+# Each frequency of the check costs a factorisation. Beyond this order it takes the first of these counts.
+_CHEAP_CHECK = 60
+_RESONANCES, _PER_DECADE = (6, 30), (1, 3)
+# Rounding below this share of an error can't move its peak to another frequency by enough to matter.
+_UNSEEN = 1e-4
+# The check keeps this share of the frequency, or of the slowest stable pole, away from each pole that is kept.
+_CLEARANCE = 0.05
+_ACROSS_BAND = 40
 
 
 class Goal(NamedTuple):
@@ -42,6 +40,7 @@ class Candidate(NamedTuple):
     """A reduced model in the source's units. ``stable`` is the same model without the poles that are kept.
 
     A method with Gramians of its own gives their ``singular_values``, and one that keeps a cone gives its matrix.
+    ``bound`` is infinite until it is measured, for a method that has none, and ``error`` is None until then.
     """
 
     system: System
@@ -50,26 +49,35 @@ class Candidate(NamedTuple):
     method: str
     singular_values: Array | None = None
     cone: Array | None = None
+    error: float | None = None
+    status: Status = Status.CONVERGED
+    iterations: int = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """``G(s) = feedthrough + gain * (stable + unstable)(s / rate)``, where neither part has a ``D``.
+    """``G(s) = feedthrough + gain * (polynomial + stable + unstable)(s / rate)``, where neither part has a ``D``.
 
-    ``given`` and ``mass`` are the scaled model in its own states, dense or sparse. ``stable`` is in real Schur form,
-    and ``balanced`` is its minimal balanced realisation. ``sparse`` is set if they only stand in for the model.
+    ``given`` and ``mass`` are the scaled model in its own states, dense or sparse. ``polynomial`` holds the
+    coefficients of 1, and perhaps of ``s``, that a singular ``mass`` hides. ``stable`` is in real Schur form, and
+    ``balanced`` is its minimal balanced realisation. ``sparse`` is set if they only stand in for the model.
+    ``sensitivity`` bounds to first order what rounding has done to the response, or is infinite if nothing does.
+    Errors are taken over ``band``, in radians per unit of the scaled time.
     """
 
     given: System
     mass: Any
     feedthrough: Array
+    polynomial: tuple[Array, ...]
     gain: float
     rate: float
     stable: System
     unstable: System
     balanced: System
     singular_values: Array
+    sensitivity: float
     sparse: StandIn | None
+    band: tuple[float, float] | None
 
     def bound(self, order: int) -> float:
         """Twice the sum of the Hankel singular values beyond ``order`` stable states."""
@@ -85,58 +93,97 @@ class Source:
         """
         small = subtract(self.balanced, stable)
         if not thorough:
-            return find_peak(small).gain
-        peak = find_peak(subtract(self.stable, schur_form(stable)), in_schur_form=True, stand_in=small)
-        if self.unstable.order or not self.stable.order:
-            return peak.gain
-        # The stable part has rounding of its own, most of all at the least damped pole. The given matrices show it.
-        poles = schur_poles(self.stable.A)
-        weakest = poles[stability_margins(poles, stable.dt).argmin()]
-        resonance = abs(np.angle(weakest) / stable.dt if stable.dt else weakest.imag)
-        gains = [peak.gain]
-        for omega in {peak.frequency, *(self.sparse.weak_spots if self.sparse else [0.0, resonance])} - {np.inf}:
-            exact, reduced = direct_response(self.given, self.mass, omega), direct_response(stable, None, omega)
-            if exact is not None and reduced is not None:
-                gains.append(float(np.linalg.norm(exact - reduced, 2)))
-        return max(gains)
+            return find_peak(small, band=self.band).gain
+        peak = find_peak(subtract(self.stable, schur_form(stable)), in_schur_form=True, stand_in=small, band=self.band)
+        others = [self.check_frequencies] if self.sparse or self.sensitivity > _UNSEEN * peak.gain else []
+        return max(peak.gain, self.sampled_error(stable, np.concatenate([[peak.frequency], *others])))
+
+    def grid_error(self, stable: System) -> float:
+        """A lower bound on ``error`` that is usually close, and cheap enough to rank many models by."""
+        omegas, exact = self._grid
+        response = Response(stable)
+        own = _frequencies(response.poles, stable.dt, self.band, sweep=False)
+        extra = self._response(own) - response(own)
+        return float(largest_gains(np.concatenate([exact - response(omegas), extra])).max(initial=0.0))
+
+    @cached_property
+    def _response(self) -> Response:
+        return Response(self.stable, in_schur_form=True)
+
+    @cached_property
+    def _grid(self) -> tuple[Array, Array]:
+        omegas = _frequencies(self._response.poles, self.stable.dt, self.band, sweep=True)
+        return omegas, self._response(omegas)
+
+    def sampled_error(self, stable: System, omegas: Array, *, refine: bool = True) -> float:
+        """The largest distance of the kept parts and ``stable`` from the given matrices, at some frequencies."""
+        omegas = self._clear_of_kept_poles(omegas[np.isfinite(omegas)])
+        new = np.array([omega for omega in omegas if (omega, refine) not in self._samples])
+        if new.size:
+            rest = direct_response(self._evened if refine else self.given, self.mass, new, refine=refine)
+            points = np.exp(1j * new * stable.dt) if stable.dt else 1j * new
+            rest -= sum(points[:, None, None] ** power * term for power, term in enumerate(self.polynomial))
+            rest -= direct_response(self.unstable, None, new)
+            self._samples.update({(omega, refine): value for omega, value in zip(new, rest, strict=True)})
+        exact = np.reshape([self._samples[omega, refine] for omega in omegas], (-1, *stable.D.shape))
+        gains = largest_gains(exact - direct_response(stable, None, omegas, refine=refine))
+        return float(gains[np.isfinite(gains)].max(initial=0.0))
+
+    @cached_property
+    def discrepancy(self) -> float:
+        """How far the balanced realisation is from the given matrices, where that is likely to be most."""
+        return self.sampled_error(self.balanced, self.check_frequencies)
+
+    @cached_property
+    def check_frequencies(self) -> Array:
+        """A sweep across the poles, and the resonances that rounding moves most: the strong and lightly damped."""
+        dt, response = self.stable.dt, self._response
+        poles = np.log(response.poles[response.poles != 0]) / dt if dt else response.poles
+        speeds = np.abs(poles) if poles.size else np.ones(1)
+        low, high = speeds.min() / 10, np.pi / dt if dt else 10 * speeds.max()
+        if self.band:
+            low, high = self.band[0] or min(low, self.band[1]), self.band[1] if self.band[1] < np.inf else high
+            poles = poles[(poles.imag >= self.band[0]) & (poles.imag <= self.band[1])]
+        poles, many = poles[poles.imag > -poles.real], self.given.order <= _CHEAP_CHECK
+        harm = largest_gains(response(poles.imag)) / -poles.real
+        resonances = poles.imag[np.argsort(-harm)[: _RESONANCES[many]]]
+        count = 2 + int(_PER_DECADE[many] * abs(np.log10(high / low)))
+        ends = [self.band[0] if self.band else 0.0, *(self.sparse.weak_spots if self.sparse else [])]
+        return np.unique(np.r_[ends, resonances, np.geomspace(low, high, count)])
+
+    @cached_property
+    def _samples(self) -> dict[tuple[float, bool], Array]:
+        return {}
+
+    @cached_property
+    def _evened(self) -> System:
+        dense = self.mass is None and isinstance(self.given.A, np.ndarray)
+        return equilibrate(self.given) if dense else self.given
+
+    def _clear_of_kept_poles(self, omegas: Array) -> Array:
+        """At a pole on the boundary, the least rounding makes an infinite difference."""
+        if not self.unstable.order:
+            return omegas
+        dt, own = self.stable.dt, schur_poles(self.stable.A)
+        slowest = np.abs(own - bool(dt)).min() if own.size else 1.0
+        points = np.exp(1j * omegas * dt) if dt else 1j * omegas
+        gaps = np.abs(points[:, None] - np.linalg.eigvals(self.unstable.A)).min(axis=1)
+        return np.asarray(omegas[gaps > _CLEARANCE * np.maximum(slowest, np.abs(points - bool(dt)))])
 
     def restore(self, system: System) -> System:
         """A system in the user's units."""
         a, b, c, d, dt = system
         port = np.sqrt(self.gain) * np.sqrt(self.rate)
-        return System(a * self.rate, b * port, c * port, self.feedthrough + self.gain * d, dt)
+        return System(a * self.rate, b * port, c * port, self.feedthrough + self.gain * (d + self.polynomial[0]), dt)
 
 
-def prepare(system: System, mass: Any, max_iterations: int, progress: Progress | None = None) -> Source:
-    """Scale, split and balance a checked model."""
-    a: Any = system.A
-    entries = a.data if scipy.sparse.issparse(a) else a
-    rate = 1.0 if system.dt else binary_unit(entries)
-    reach, sight = binary_unit(system.B), binary_unit(system.C)
-    exponent = np.log2(reach) + np.log2(sight) - np.log2(rate)
-    if abs(exponent) > np.finfo(float).maxexp - 8:
-        raise InputError(f"The model's gain, near 1e{exponent * np.log10(2):.0f}, is out of range; change its units.")
-    given = System(a / rate, system.B / reach, system.C / sight, np.zeros_like(system.D), system.dt)
-    n, sparse = system.order, None
-    if n > LARGEST_ALWAYS_DENSE and np.count_nonzero(entries) <= _SPARSE_SHARE * n * n:
-        given = given._replace(A=scipy.sparse.csc_array(given.A))
-        sparse = stand_in(given, mass, max_iterations, progress, converged_only=n <= LARGEST_DENSE_FALLBACK)
-        if sparse is None and n > LARGEST_DENSE_FALLBACK:
-            raise InfeasibleError(
-                "The model has more unstable poles than a sparse method can split off; pass only its stable part."
-            )
-    if sparse:
-        stable, marginal = split_stable(sparse.stable)
-        unstable = add(sparse.unstable, marginal)
-    else:
-        require_memory(_DENSE_COPIES * 8.0 * n * n, f"Reducing {n} dense states", "pass a sparse A")
-        modal = None if mass is None else modal_form(given, mass)
-        given, mass = without_mass(given, mass), None
-        stable, unstable = split_stable(modal or given)
-    balanced, values = balance(stable, in_schur_form=True)
-    return Source(given, mass, system.D, float(2**exponent), rate, stable, unstable, balanced, values, sparse)
-
-
-def without_hidden_poles(source: Source) -> Source:
-    """The source less those unstable poles that no input reaches or no output sees."""
-    return replace(source, unstable=minimal(source.unstable))
+def _frequencies(poles: Array, dt: float, band: tuple[float, float] | None, *, sweep: bool) -> Array:
+    """The resonances and their flanks within the band, and with ``sweep`` a grid across it."""
+    poles = np.log(poles[poles != 0]) / dt if dt else poles
+    low, high = band or (0.0, np.pi / dt if dt else np.inf)
+    ringing = poles[poles.imag > -poles.real]
+    omegas = [ringing.imag + side * ringing.real for side in (-1, 0, 1)]
+    if sweep:
+        omegas += [pole_grid(poles)] if poles.size else []
+        omegas += [np.linspace(low, high, _ACROSS_BAND)] if high < np.inf else []
+    return np.unique(np.clip(np.concatenate(omegas), low, high))

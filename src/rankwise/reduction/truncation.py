@@ -18,6 +18,15 @@ def shorten(system: System, order: int, match_dc: bool) -> System:
     return residualize(system, order) if match_dc else truncate(system, order)
 
 
+def stable_cut(system: System, order: int, match_dc: bool) -> System | None:
+    """``shorten``, or None if that does not leave a stable model."""
+    try:
+        reduced = shorten(system, order, match_dc)
+        return reduced if is_stable(reduced) else None
+    except np.linalg.LinAlgError:
+        return None
+
+
 def balanced_candidate(source: Source, order: int, match_dc: bool) -> Candidate | None:
     """The reduction to ``order`` stable states, or None if that cut does not leave a stable model."""
     balanced, values = source.balanced, source.singular_values
@@ -26,12 +35,8 @@ def balanced_candidate(source: Source, order: int, match_dc: bool) -> Candidate 
         blocks = [balanced.A[:order, :order]] + [balanced.A[order:, order:]] * match_dc
         if any(stability_margins(np.linalg.eigvals(block), balanced.dt).min() <= least for block in blocks):
             return None
-    try:
-        reduced = shorten(balanced, order, match_dc)
-    except np.linalg.LinAlgError:
-        return None
-    method = "singular_perturbation" if match_dc else "balanced"
-    return source.candidate(reduced, source.bound(order), method) if is_stable(reduced) else None
+    reduced, method = stable_cut(balanced, order, match_dc), "singular_perturbation" if match_dc else "balanced"
+    return None if reduced is None else source.candidate(reduced, source.bound(order), method)
 
 
 def at_most(source: Source, order: int, match_dc: bool) -> Candidate:

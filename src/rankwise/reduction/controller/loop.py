@@ -4,12 +4,15 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rankwise.errors import InputError
-from rankwise.lti.peak_gain import peak_gain
+from rankwise.lti.frequency import largest_gains
+from rankwise.lti.peak_gain import find_peak
+from rankwise.lti.scaling import equilibrate
 from rankwise.lti.split import split_stable
 from rankwise.lti.system import System
+from rankwise.reduction.direct import direct_response
 from rankwise.results import Array
 
-# A loop whose I - D22 DK is worse conditioned than this has no unique solution for its signals.
+# A loop whose I - D22 DK has an eigenvalue below the inverse of this has no unique solution for its signals.
 _ILL_POSED = 1e12
 
 
@@ -22,7 +25,7 @@ def loop_factors(plant: System, controller: System) -> tuple[Array, Array, Array
     (b1, b2), (c1, c2) = np.hsplit(plant.B, [-controls]), np.vsplit(plant.C, [-measurements])
     (d11, d12), (d21, d22) = (np.hsplit(rows, [-controls]) for rows in np.vsplit(plant.D, [-measurements]))
     algebraic = np.eye(measurements) - d22 @ controller.D
-    if np.linalg.svd(algebraic, compute_uv=False)[-1] * _ILL_POSED < 1:
+    if np.abs(np.linalg.eigvals(algebraic)).min() * _ILL_POSED < 1:
         raise InputError("The loop is ill-posed, as I - D22 DK is singular; change the controller's feedthrough.")
     # Each of these maps (plant state, controller state, disturbance) to a signal.
     own = np.eye(k, n + k + b1.shape[1], n)
@@ -46,9 +49,19 @@ def close_loop(plant: System, controller: System) -> System:
 
 
 def loop_gain(plant: System, controller: System) -> float:
-    """The peak gain of the closed loop, or infinity unless every one of its poles is stable beyond rounding."""
-    stable, rest = split_stable(close_loop(plant, controller))
-    return np.inf if rest.order else peak_gain(stable)
+    """The peak gain of the closed loop, or infinity unless every one of its poles is stable beyond rounding.
+
+    The peak is found in the Schur form and then read from the loop's own matrices. Any difference is added to it.
+    """
+    loop = close_loop(plant, controller)
+    stable, rest = split_stable(loop)
+    if rest.order:
+        return np.inf
+    gain, omega = find_peak(stable, in_schur_form=True)
+    if omega == np.inf or not loop.order:
+        return gain
+    exact = float(largest_gains(direct_response(equilibrate(loop), None, np.array([omega])))[0])
+    return max(gain, exact) + abs(gain - exact)
 
 
 def at_controller_ports(plant: System, controller: System) -> System:

@@ -9,14 +9,17 @@ import numpy as np
 
 from rankwise.checks import as_choice, as_number, as_progress
 from rankwise.errors import InfeasibleError, InputError
-from rankwise.lti.algebra import transpose
+from rankwise.lti.algebra import add, transpose
 from rankwise.lti.balancing import balancing_projection, project
 from rankwise.lti.gramians import gramian_factors
+from rankwise.lti.minimal import without_hidden_modes
 from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.schur import is_stable, stability_margins
-from rankwise.lti.system import System, as_system, signal_names, to_control
+from rankwise.lti.split import split_stable
+from rankwise.lti.system import System, as_system, is_transfer_matrix, same_period, signal_names, to_control
 from rankwise.reduction.controller.bounded_real import low_rank_controllers
 from rankwise.reduction.controller.loop import at_controller_ports, close_loop, loop_gain
+from rankwise.reduction.failure import numerical_failures
 from rankwise.reduction.truncation import shorten
 from rankwise.results import Progress, Result
 
@@ -52,6 +55,7 @@ class _Passed(NamedTuple):
     controller: System
 
 
+@numerical_failures("loop")
 def reduce_controller(
     plant: Any, controller: Any, gamma: float, *, method: str = "auto", progress: Progress | None = None
 ) -> ControllerReduction:
@@ -119,7 +123,7 @@ def reduce_controller(
 
 
 def _as_loop(plant_model: Any, controller_model: Any) -> tuple[System, System]:
-    plant, controller = as_system(plant_model, "plant"), as_system(controller_model, "controller")
+    plant, controller = _as_minimal(plant_model, "plant"), _as_minimal(controller_model, "controller")
     (outputs, inputs), (controls, measurements) = plant.D.shape, controller.D.shape
     if controls >= inputs or measurements >= outputs:
         raise InputError(
@@ -131,9 +135,19 @@ def _as_loop(plant_model: Any, controller_model: Any) -> tuple[System, System]:
         controller = controller._replace(dt=plant.dt)
     if (plant.dt is True and controller.dt) or not plant.order:
         plant = plant._replace(dt=controller.dt)
-    if plant.dt != controller.dt:
+    if not same_period(plant.dt, controller.dt):
         raise InputError(f"plant has dt={plant.dt} and controller dt={controller.dt}; put them on one time base.")
     return plant, controller
+
+
+def _as_minimal(model: Any, name: str) -> System:
+    """An unstable pole that several entries of a transfer matrix share would get copies that no loop can stabilise."""
+    system = as_system(model, name)
+    if not is_transfer_matrix(model):
+        return system
+    stable, rest = split_stable(system)
+    least = without_hidden_modes(rest, stable)
+    return add(least, stable) if least.order < rest.order else system
 
 
 def _original_gain(plant: System, controller: System, notes: list[str]) -> float:

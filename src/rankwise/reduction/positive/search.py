@@ -61,7 +61,9 @@ def _require_positive(source: Source) -> None:
     given = source.given._replace(D=source.feedthrough)
     if source.mass is None and is_positive(given):
         return
-    if given.order <= LARGEST_ALWAYS_DENSE:
+    if len(source.polynomial) > 1:
+        raise InputError("model is not positive, as its output holds the derivative of its input. Leave keep out.")
+    if given.order <= LARGEST_ALWAYS_DENSE and source.mass is None:
         refutation = refute(source.restore(source.given))
     else:
         refutation = refute(source.restore(add(source.unstable, source.balanced)), depth=_STAND_IN_DEPTH)

@@ -16,7 +16,7 @@ from rankwise.lti.system import System
 from rankwise.reduction.sparse.interpolation import Interpolant, interpolate, projected
 from rankwise.results import Array, Progress, Status
 from rankwise.solvers.adi import low_rank_factors
-from rankwise.solvers.pencil import Pencil, Subspaces, extend_unstable, factorize
+from rankwise.solvers.pencil import Pencil, Subspaces, extend_unstable
 
 # The factors carry the rounding of many sparse solves, so states weaker than this share of the first are noise.
 _RESOLVED = 1e-13
@@ -124,14 +124,3 @@ def _equilibrate(system: System, e: Any) -> tuple[System, Any]:
         return system, e
     shrink, grow = scipy.sparse.diags_array(1 / d), scipy.sparse.diags_array(d)
     return system._replace(A=shrink @ system.A @ grow, B=shrink @ system.B, C=system.C * d), shrink @ e @ grow
-
-
-def direct_response(system: System, mass: Any, omega: float) -> Array | None:
-    """The response at one frequency from one factorisation, sparse or dense; None if the first is singular."""
-    point = complex(np.exp(1j * omega * system.dt) if system.dt else 1j * omega)
-    if isinstance(system.A, np.ndarray):
-        states = np.linalg.solve(point * np.eye(system.order) - system.A, system.B)
-        return np.asarray(system.C @ states + system.D)
-    e = scipy.sparse.eye_array(system.order) if mass is None else mass
-    factors = factorize((point if point.imag else point.real) * e - system.A)
-    return None if factors is None else np.asarray(system.C @ factors.solve(system.B) + system.D)

@@ -1,0 +1,80 @@
+"""The response straight from a model's own matrices, with one factorisation a frequency: what all else is held to."""
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from rankwise.lti.system import System
+from rankwise.results import Array
+from rankwise.solvers.pencil import factorize
+
+# Each step of refinement gains the digits that the factorisation has, up to the residual's six extra ones.
+_REFINEMENTS = 2
+# From this order on, a sparse factorisation is the faster if at most this share of the entries are nonzero.
+_LEAST_SPARSE, _SPARSE_SHARE = 150, 0.02
+
+
+def dense(matrix: Any) -> Array:
+    return np.asarray(matrix.toarray() if scipy.sparse.issparse(matrix) else matrix)
+
+
+def direct_response(system: System, mass: Any, omegas: Array, *, refine: bool = True) -> Array:
+    """The response of ``E x' = A x + B u``, dense or sparse, as (frequencies, outputs, inputs); NaN at a pole."""
+    a: Any = system.A
+    n, values = system.order, np.full((len(omegas), *system.D.shape), np.nan, dtype=complex)
+    if not n:
+        return np.zeros_like(values) + system.D
+    sparse = scipy.sparse.issparse(a) or (
+        not refine and n >= _LEAST_SPARSE and np.count_nonzero(a) <= _SPARSE_SHARE * n * n
+    )
+    form: Any = scipy.sparse.csc_array if sparse else dense
+    e = form(mass) if mass is not None else scipy.sparse.eye_array(n, format="csc") if sparse else np.eye(n)
+    # z E - A is taken as (z - 1) E - (A - E), which loses no digits near z = 1.
+    a = form(a) - e if system.dt else form(a)
+    resolvent = None if sparse else Resolvent(a, e, _REFINEMENTS * refine)
+    for index, point in enumerate(np.expm1(1j * omegas * system.dt) if system.dt else 1j * omegas):
+        point = point if point.imag else point.real
+        if resolvent:
+            values[index] = system.C @ resolvent.solve(point, system.B) + system.D
+        elif (factors := factorize(matrix := point * e - a)) is not None:
+            x = factors.solve(system.B)
+            values[index] = system.C @ (x + factors.solve(system.B - matrix @ x) if refine else x) + system.D
+    return values
+
+
+class Resolvent:
+    """Solves with a dense ``s E - A``, refined with residuals of more than double precision.
+
+    The leading halves of the digits of two matrices multiply without rounding (K. Ozaki, T. Ogita, S. Oishi and
+    S. M. Rump, "Error-free transformations of matrix multiplication", 2012), so this runs on BLAS and on any machine.
+    """
+
+    def __init__(self, a: Array, e: Array, refinements: int = _REFINEMENTS) -> None:
+        self._a, self._e, self._refinements = a, e, refinements
+        self._bits = (52 - int(2 * len(a)).bit_length()) // 2
+
+    def solve(self, point: complex, right: Array) -> Array:
+        """``(point E - A)^-1 right``; NaN if the matrix is singular."""
+        matrix = point * self._e - self._a
+        rows = np.ldexp(1.0, -np.frexp(np.abs(matrix).max(axis=1, keepdims=True))[1])
+        getrf, getrs = scipy.linalg.get_lapack_funcs(("getrf", "getrs"), (matrix,))
+        lu, pivots, singular = getrf(rows * matrix)
+        x = getrs(lu, pivots, rows * right)[0]
+        if singular or not np.isfinite(x).all():
+            return np.full(right.shape, np.nan)
+        if self._refinements:
+            unit = np.ldexp(1.0, np.frexp(abs(point))[1]) if point else 0.0
+            high, low = self._split(np.hstack([unit * self._e, self._a]), 1)
+        for _ in range(self._refinements):
+            both = np.ascontiguousarray(np.vstack([point / (unit or 1.0) * x, -x]))
+            head, tail = self._split(both.view(float), 0)
+            exact, rest = high @ head, high @ tail + low @ both.view(float)
+            x = x + getrs(lu, pivots, rows * (right - exact.view(x.dtype) - rest.view(x.dtype)))[0]
+        return np.asarray(x)
+
+    def _split(self, matrix: Array, axis: int) -> tuple[Array, Array]:
+        offset = np.ldexp(1.5, np.frexp(np.abs(matrix).max(axis=axis, keepdims=True))[1] + 52 - self._bits)
+        high = (matrix + offset) - offset
+        return high, matrix - high
