@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -149,6 +150,11 @@ def memory_limit() -> float:
         total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
         total = _ASSUMED_MEMORY
+    with suppress(ImportError):  # a cap on this process, as ulimit and job schedulers set it
+        import resource
+
+        caps = (resource.getrlimit(which)[0] for which in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        total = min([total, *(cap for cap in caps if cap != resource.RLIM_INFINITY)])
     return _MEMORY_SHARE * total
 
 

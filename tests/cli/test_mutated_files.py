@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from instrument_files import WRITERS
 from measurement_files import in_every_format, mutated, plant_log
 
 import rankwise as rw
@@ -39,6 +40,14 @@ def test_measurement_files(cli, name):
         write(name, mutated(FILES[name], np.random.default_rng(seed)))
         statuses.add(status(cli("inspect", name, "--json", *["--skip-bad"] * (seed % 2))))
     assert 2 in statuses
+
+
+@pytest.mark.parametrize("name", [*WRITERS, "long.csv"])
+def test_instruments_files(cli, name):
+    data = WRITERS[name](LOG) if name in WRITERS else LOG.melt("time").sort_values("time").to_csv(index=False).encode()
+    flags = [[], ["--skip-bad", "--from", 3], ["--resample", 2]]
+    damaged = (write(name, mutated(data, np.random.default_rng(seed))) for seed in range(9))
+    assert 2 in {status(cli("inspect", file, "--json", *flags[seed % 3])) for seed, file in enumerate(damaged)}
 
 
 def write(name, data):

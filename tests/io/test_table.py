@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 import rankwise as rw
 from rankwise.io import source
-from rankwise.io.table import Kind, quick, read_table, text
+from rankwise.io.formats import read_table
+from rankwise.io.table import Kind, quick, text
 
 VALUES = np.round(np.random.default_rng(0).normal(0, 900, (30, 3)), 2)
 BODY = "".join(",".join(map(str, row)) + "\n" for row in VALUES)

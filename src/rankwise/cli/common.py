@@ -56,6 +56,19 @@ class RecordFlags(TableFlags):
     date_order: Annotated[
         str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd, for dates such as 01/02/2024.")
     ] = None
+    header: Annotated[
+        bool | None, typer.Option("--header/--no-header", help="Whether a first row of numbers names the columns.")
+    ] = None
+    tag: Annotated[
+        str | None, typer.Option(metavar="COL", help="The column of tags in a table in long form, or 'none'.")
+    ] = None
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="T", help="Leave out what is before this time: seconds, or a date.")
+    ] = None
+    stop: Annotated[str | None, typer.Option("--to", metavar="T", help="Leave out what is after this time.")] = None
+    resample: Annotated[
+        str | None, typer.Option(metavar="S", help="Bring all channels to this period: seconds, or such as 5min.")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -36,21 +36,24 @@ def simulate(
 
     from rankwise.io.models import load
     from rankwise.io.output import check_output, csv_text, write_atomically
+    from rankwise.io.read import open_table
     from rankwise.io.replay import replay
-    from rankwise.io.signals import open_record, open_table
+    from rankwise.io.signals import open_record
 
     if output is not None:
         check_output(output, inputs=[model, file])
-    saved, table = load(model), open_table(file, vars(reading))
+    saved = load(model)
     names = list(saved.model.output_labels)
     output_only = getattr(saved, "output_only", False)
     if output_only and (columns.inputs or from_rest):
         raise InputError(f"{model} has no input, so it runs only from a fitted state; leave out -u and --from-rest.")
     wanted = [] if output_only else saved.model.input_labels
+    asked = [*(columns.inputs or wanted), *(columns.outputs or names)]
+    table = open_table(file, {**vars(reading), "wanted": asked})
     u, y = _columns(table, columns.inputs, wanted, "-u"), _columns(table, columns.outputs, names, "-y")
     if output_only and not y:
         raise InputError(f"{model} has no input, so its state is fitted to the outputs; name their columns with -y.")
-    record = open_record(table, [*u, *y], vars(reading))
+    record = open_record(table, [*u, *y], vars(reading), y)
     for warning in record.warnings:
         print_warning(warning)
     inputs, outputs = ([table.names[index] for index in part] for part in (u, y))
@@ -74,10 +77,10 @@ def simulate(
 
 def _columns(table: "Table", asked: list[str] | None, names: list[str], flag: str) -> list[int]:
     """The columns for the model's inputs or outputs. Outputs may be absent."""
-    from rankwise.io.signals import find_columns, named_roles
+    from rankwise.io.signals import named_roles
 
     if asked:
-        found = find_columns(table, asked)
+        found = table.find_all(asked)
     else:
         found = [matches[0] for matches in map(table.matches, names) if len(matches) == 1]
         if len(found) < len(names):

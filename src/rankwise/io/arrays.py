@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rankwise.errors import InputError
-from rankwise.io.mat5 import checked_mat5
+from rankwise.io.mat5 import checked_mat5, names_a_table
 from rankwise.io.output import PathLike, check_output, write_atomically
 from rankwise.io.source import Content, Source, check_size, damage_reported, read_bytes, zip_members
 
@@ -18,7 +18,7 @@ _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 # MATLAB 7.3 puts its own header of this many bytes before the HDF5 file.
 _MAT_HEADER = 512
 # Structures nest a few levels in real files; links in HDF5 can nest for ever.
-_MAX_DEPTH = 8
+_MAX_DEPTH = 9
 
 
 def array_format(content: Content) -> str | None:
@@ -53,6 +53,42 @@ def read_arrays(source: Source | Content) -> dict[str, Any]:
     if not arrays:
         raise InputError(f"{content.name} holds no plain arrays; save the numbers themselves, not objects.")
     return arrays
+
+
+def holds_tables(content: Content) -> bool:
+    """Whether this is a MATLAB file with a table or a timetable. If so, its unpacked size has passed the limits."""
+    if not content.data.startswith(b"MATLAB"):
+        return False
+    with damage_reported(content.name, "MATLAB file"):
+        if not content.data.startswith(_HDF5_MAGIC, _MAT_HEADER):
+            return names_a_table(content)
+        if b"#subsystem#" not in content.data:
+            return False
+        import h5py
+
+        classes, sizes = set(), []
+
+        def visit(_: str, node: Any) -> None:
+            classes.add(np.bytes_(node.attrs.get("MATLAB_class", "")))
+            sizes.append(_stored_bytes(node, content.name) if isinstance(node, h5py.Dataset) else 0)
+
+        def foreign(key: str, link: Any) -> str | None:
+            return None if isinstance(link, h5py.HardLink) else key
+
+        with h5py.File(io.BytesIO(content.data), "r") as file:
+            file.visititems(visit)
+            if not classes & {b"table", b"timetable"}:
+                return False
+            if file.visititems_links(foreign):
+                raise ValueError("it links to other files or places, which MATLAB never does")
+        check_size(sum(sizes), content.name, len(content.data))
+        return True
+
+
+def _stored_bytes(dataset: Any, name: str) -> int:
+    if dataset.external or dataset.is_virtual:
+        raise InputError(f"{name} keeps its numbers in other files; save it as one self-contained file.")
+    return int((dataset.size or 0) * dataset.dtype.itemsize)
 
 
 def write_arrays(path: PathLike, arrays: Mapping[str, Any]) -> None:
@@ -127,37 +163,64 @@ def _hdf5(content: Content) -> Iterator[tuple[str, Any]]:
     import h5py
     from scipy.sparse import csc_matrix
 
-    matlab, total = not content.data.startswith(_HDF5_MAGIC), 0
+    matlab, total, visits = not content.data.startswith(_HDF5_MAGIC), 0, 0
 
     def values(dataset: Any) -> Any:
         nonlocal total
-        if dataset.external or dataset.is_virtual:
-            raise InputError(f"{content.name} keeps its numbers in other files; save it as one self-contained file.")
-        total += dataset.size * dataset.dtype.itemsize
+        total += _stored_bytes(dataset, content.name)
         check_size(total, content.name, len(content.data))
         array = np.asarray(dataset[()])
         return array["real"] + 1j * array["imag"] if array.dtype.names == ("real", "imag") else array
 
-    def walk(group: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
-        for key in group:
-            if key.startswith("#") or not isinstance(group.get(key, getlink=True), h5py.HardLink):
-                continue
-            node = group[key]
-            if "MATLAB_sparse" in node.attrs:
-                starts = values(node["jc"])
-                entries, rows = (values(node[part]) if part in node else np.zeros(0, int) for part in ("data", "ir"))
-                shape = (int(node.attrs["MATLAB_sparse"]), len(starts) - 1)
-                yield from _flatten(prefix + key, csc_matrix((entries, rows, starts), shape=shape))
-            elif isinstance(node, h5py.Group):
-                if depth < _MAX_DEPTH:
-                    yield from walk(node, f"{prefix}{key}.", depth + 1)
-            elif node.attrs.get("MATLAB_empty"):
-                yield prefix + key, np.zeros((0, 0))
-            elif not node.dtype.hasobject and "MATLAB_object_decode" not in node.attrs:
-                array = values(node).T if matlab else values(node)  # MATLAB stores columns first
-                if node.attrs.get("MATLAB_class") in (b"char", "char"):
-                    array = np.array(["".join(map(chr, row)) for row in np.atleast_2d(array)])
-                yield prefix + key, array
+    def is_references(node: Any) -> bool:
+        return isinstance(node, h5py.Dataset) and h5py.check_ref_dtype(node.dtype) is h5py.Reference
+
+    def targets(node: Any) -> list[Any]:
+        return [node.file[reference] for reference in values(node).ravel()]
+
+    def fields(group: Any, prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+        linked = (key for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink))
+        nodes = {key: group[key] for key in linked if not key.startswith("#")}
+        # Each field of a structure array is a list of references, which has no class of its own as a cell array has.
+        if (
+            prefix
+            and nodes
+            and all(is_references(node) and "MATLAB_class" not in node.attrs for node in nodes.values())
+        ):
+            for index, element in enumerate(zip(*map(targets, nodes.values()), strict=True)):
+                for key, node in zip(nodes, element, strict=True):
+                    yield from walk(node, f"{prefix[:-1]}({index + 1}).{key}", depth + 1)
+        else:
+            for key, node in nodes.items():
+                yield from walk(node, prefix + key, depth + 1)
+
+    def walk(node: Any, key: str, depth: int) -> Iterator[tuple[str, Any]]:
+        nonlocal visits
+        visits += 1
+        if visits > len(content.data) // 8:  # more than the file has room to name
+            raise ValueError("its links run in circles")
+        if depth > _MAX_DEPTH or "MATLAB_object_decode" in node.attrs:
+            return
+        if "MATLAB_sparse" in node.attrs:
+            starts = values(node["jc"])
+            entries, rows = (values(node[part]) if part in node else np.zeros(0, int) for part in ("data", "ir"))
+            shape = (int(node.attrs["MATLAB_sparse"]), len(starts) - 1)
+            yield from _flatten(key, csc_matrix((entries, rows, starts), shape=shape))
+        elif isinstance(node, h5py.Group):
+            yield from fields(node, f"{key}.", depth)
+        elif node.attrs.get("MATLAB_empty"):
+            yield key, np.zeros((0, 0))
+        elif is_references(node):
+            cells = [
+                found for k, cell in enumerate(targets(node)) for found in walk(cell, f"{key}{{{k + 1}}}", depth + 1)
+            ]
+            texts = len(cells) == node.size > 0 and all(value.dtype.kind == "U" for _, value in cells)
+            yield from [(key, np.array(["".join(value) for _, value in cells]))] if texts else cells
+        elif not node.dtype.hasobject:
+            array = values(node).T if matlab else values(node)  # MATLAB stores columns first
+            if node.attrs.get("MATLAB_class") in (b"char", "char"):
+                array = np.array(["".join(map(chr, row)) for row in np.atleast_2d(array)])
+            yield key, array
 
     with h5py.File(io.BytesIO(content.data), "r") as file:
-        yield from walk(file, "", 0)
+        yield from fields(file, "", 0)

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,6 +17,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "big5", "cp1253", "cp1250", "cp1252"]
+# Time, date, temperature, voltage, current, pressure, speed, flow, input and output, in the scripts of those pages.
+_USUAL_WORDS = re.compile(
+    "时间|時間|時刻|日期|日時|温度|溫度|电压|電壓|電圧|电流|電流|压力|壓力|圧力|速度|转速|流量"
+    "|输入|输出|輸入|輸出|入力|出力|시간|날짜|온도|전압|전류|압력|속도|유량|입력|출력"
+    "|время|дата|темп|напряж|давлен|скорост|расход|вход|выход|χρόνο|θερμοκρ"
+)
 _SAMPLE = 2**16
 _CONTROLS = bytes([*range(1, 9), *range(14, 27), *range(28, 32)])
 # Random bytes hold 10 % of these control characters, and text next to none.
@@ -24,8 +31,11 @@ _BINARY_SHARE = 0.02
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
-def to_utf8(content: Content, encoding: str | None = None) -> tuple[bytes, list[str]]:
-    """The text, and a note if its encoding had to be guessed. NUL padding is dropped."""
+def to_utf8(content: Content, encoding: str | None = None, names: Sequence[str] = ()) -> tuple[bytes, list[str]]:
+    """The text, and a note if its encoding had to be guessed. NUL padding is dropped.
+
+    The ``names`` of columns that the user expects settle a guess.
+    """
     data, notes = content.data, []
     encoding = encoding or _marked(data)
     if encoding is not None:
@@ -40,7 +50,7 @@ def to_utf8(content: Content, encoding: str | None = None) -> tuple[bytes, list[
         try:
             data.decode()
         except UnicodeDecodeError:
-            text, guess = _guessed(data)
+            text, guess = _guessed(data, names)
             data = text.encode()
             notes.append(f"The text is not UTF-8, and was read as {guess}; if names look wrong, give --encoding.")
         data = data.replace(codecs.BOM_UTF8, b"")
@@ -73,7 +83,7 @@ def _marked(data: bytes) -> str | None:
     return None
 
 
-def _guessed(data: bytes) -> tuple[str, str]:
+def _guessed(data: bytes, names: Sequence[str]) -> tuple[str, str]:
     mixed = data.decode(errors="surrogateescape")
     strays = len(mixed) - len(mixed.encode(errors="ignore").decode())
     if len(mixed) - len(mixed.encode("ascii", "ignore")) > 4 * strays:
@@ -82,6 +92,16 @@ def _guessed(data: bytes) -> tuple[str, str]:
     # A table is mostly digits, which would drown the statistics: show the detector the other words alone.
     words = re.findall(rb"[^\s,;]+", data[:_SAMPLE])
     sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))
+    expected = [name.casefold() for listed in names for name in listed.split(",") if not name.isascii()]
+    readings = {page: sample.decode(page, "replace").casefold() for page in reversed(_CODE_PAGES)}
+    # A header is too short for statistics, but a word that is expected in one is seldom there by chance.
+    hits = {
+        page: [sum(name in text for name in expected), len(_USUAL_WORDS.findall(text))]
+        for page, text in readings.items()
+    }
+    guess = max(hits, key=lambda page: (hits[page], -readings[page].count("\ufffd")))
+    if any(hits[guess]):
+        return data.decode(guess, "replace"), guess
     guess = "cp1252"
     # Western text has a degree sign or an accent here and there; other scripts make whole words of such bytes.
     if re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}", sample):

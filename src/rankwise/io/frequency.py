@@ -7,8 +7,9 @@ import numpy as np
 
 from rankwise.checks import as_choice, as_integer
 from rankwise.errors import InputError
+from rankwise.io.formats import read_table
 from rankwise.io.source import read_bytes
-from rankwise.io.table import Table, read_table
+from rankwise.io.table import Table
 from rankwise.io.touchstone import is_touchstone, read_touchstone
 from rankwise.results import Array
 
@@ -75,6 +76,14 @@ def read_frequency(
     present = np.isfinite(hertz)
     if not present.all():
         reader.warnings.append(f"Rows without a frequency were left out: {np.count_nonzero(~present)}.")
+    # A potentiostat logs its rests and discharges in the same table, with zeros. A true static gain is not all zero.
+    still = hertz == 0
+    if (
+        padding := still
+        & (~np.nan_to_num(response).any(axis=(1, 2)) | np.append(still[1:], False) | np.append(False, still[:-1]))
+    ).any():
+        reader.notes.append(f"Rows at 0 Hz that hold no response were left out: {np.count_nonzero(padding)}.")
+        present &= ~padding
     rows = _one_sweep(hertz[present], sweep, reader.warnings)
     return FrequencyData(table.name, hertz[present][rows], response[present][rows], reader.notes, reader.warnings)
 

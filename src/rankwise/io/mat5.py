@@ -5,6 +5,7 @@ allocate without bound. The layout is that of MathWorks' "MAT-File Format", chap
 """
 
 import math
+import re
 import struct
 from collections.abc import Iterator
 
@@ -16,12 +17,30 @@ _NUMERIC_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 3, 4, 5, 15
 _COMPLEX_FLAG = 0x800
 _MAX_DEPTH = 32
+# Where the header says that the objects' data lies, and how an object names its type system and then its class.
+_OBJECTS_OFFSET = slice(116, 124)
+_TABLE_CLASS = re.compile(rb"MCOS.{8,12}?(?<![a-z])(?:time)?table\0", re.DOTALL)
 
 
 def checked_mat5(content: Content) -> bytes:
     """The same file, unpacked, without the variables that hold objects. Raises ``ValueError`` if it is damaged."""
-    endian = "<" if content.data[126:128] == b"IM" else ">"
-    parts, size = [content.data[:_HEADER]], 0
+    parts = [content.data[:_HEADER], *(_matrix(body, _endian(content), 0) for body in _variables(content))]
+    return b"".join(part for part in parts if len(part) > 8)
+
+
+def names_a_table(content: Content) -> bool:
+    """Whether a variable is, or holds, an object of the class ``table`` or ``timetable``."""
+    if not content.data[_OBJECTS_OFFSET].strip(b" \0"):
+        return False
+    return sum(bool(_TABLE_CLASS.search(body)) for body in _variables(content)) > 0  # every size is checked
+
+
+def _endian(content: Content) -> str:
+    return "<" if content.data[126:128] == b"IM" else ">"
+
+
+def _variables(content: Content) -> Iterator[memoryview]:
+    endian, size = _endian(content), 0
     for kind, body in _elements(memoryview(content.data)[_HEADER:], endian):
         if kind == _COMPRESSED:
             kind, body = next(_elements(memoryview(inflate(body, content.name)), endian), (0, body))
@@ -29,8 +48,7 @@ def checked_mat5(content: Content) -> bytes:
         check_size(size, content.name, len(content.data))
         if kind != _MATRIX:
             raise ValueError("a variable is not a matrix")
-        parts.append(_matrix(body, endian, 0))
-    return b"".join(part for part in parts if len(part) > 8)
+        yield body
 
 
 def _elements(data: memoryview, endian: str) -> Iterator[tuple[int, memoryview]]:

@@ -9,9 +9,10 @@ import numpy as np
 from rankwise.checks import as_choice
 from rankwise.errors import InputError
 from rankwise.io.arrays import array_format, read_arrays, write_arrays
+from rankwise.io.formats import read_table
 from rankwise.io.output import PathLike, check_output, csv_text, write_atomically
 from rankwise.io.source import Content, Source, read_bytes
-from rankwise.io.table import Kind, Table, read_table
+from rankwise.io.table import Kind, Table
 from rankwise.results import Array
 
 MATRIX_SUFFIXES = (".csv", ".npy", ".npz", ".mat")

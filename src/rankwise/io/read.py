@@ -1,6 +1,6 @@
 """A measurement file as a record: named channels on a regular grid of time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankwise.checks import as_choice, as_number, require_memory
 from rankwise.errors import DataWarning, InputError, warn
-from rankwise.io.source import Source
-from rankwise.io.table import Kind, Table, read_table
-from rankwise.io.timing.clock import UNIT_SECONDS, Clock, find_time_column, read_clock
-from rankwise.io.timing.stamps import DATE_ORDERS
+from rankwise.io.formats import read_table
+from rankwise.io.marks import blank_overloads
+from rankwise.io.source import Content, Source
+from rankwise.io.table import Clock, Kind, Table
 from rankwise.io.timing.stated import block_starts, stated_period
-from rankwise.results import Array, Result
-from rankwise.timing.grid import SAME_PERIOD, Grid, regular_grid
+from rankwise.io.timing.tracks import Timing, arrange, clocks_of, tracks_of
+from rankwise.io.timing.window import window_of
+from rankwise.results import Result
+from rankwise.timing.alignment import Aligned, Stalled, Track, align
+from rankwise.timing.grid import SAME_PERIOD
+
+_TABLE_OPTIONS = ("decimal", "encoding", "sheet", "missing", "skip_bad", "header")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,15 +61,20 @@ def read(
     columns: Iterable[str | int] | None = None,
     time: str | int | None = None,
     time_unit: str | None = None,
-    dt: float | None = None,
+    dt: Any = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     missing: Iterable[str | float] | str | float | None = None,
     skip_bad: bool = False,
+    header: bool | None = None,
+    tag: str | int | None = None,
+    start: Any = None,
+    stop: Any = None,
+    resample: Any = None,
 ) -> Record:
-    """Read a log: text in any dialect, a workbook, or a MATLAB, npy or npz file, packed or not.
+    """Read a log: text in any dialect, a workbook, an array file or an instrument's own format, packed or not.
 
     Args:
         source: A path, ``"-"`` for standard input, or an open file.
@@ -79,108 +88,141 @@ def read(
         sheet: The sheet of a workbook, or the one variable of a MATLAB or npz file to read.
         missing: More spellings of a missing value, such as ``"Bad"`` or ``-999``.
         skip_bad: Take cells and lines that can't be read as missing, with a warning.
+        header: Whether a first row of numbers names the columns, where the file leaves that open.
+        tag: The column of tags in a table in long form, or ``"none"``. By default it is looked for.
+        start: Where the stretch to keep begins: seconds, a timedelta, a date, or text for one of these.
+        stop: Where it ends, likewise.
+        resample: A new sampling period. Faster channels are averaged over each step.
 
     Raises:
         InputError: For a bad cell, named by line and column, or an ambiguity, with the option that settles it.
     """
-    table = read_table(source, decimal=decimal, encoding=encoding, sheet=sheet, missing=missing, skip_bad=skip_bad)
+    options = {"time": time, "time_unit": time_unit, "dt": dt, "date_order": date_order, "tag": tag}
+    options |= {"decimal": decimal, "encoding": encoding, "sheet": sheet, "missing": missing, "header": header}
+    options |= {"skip_bad": skip_bad, "start": start, "stop": stop, "resample": resample}
     listed = [columns] if isinstance(columns, str) or not isinstance(columns, Iterable | None) else columns
-    chosen = None if listed is None else [table.find(column) for column in listed]
+    wanted = None if listed is None else list(listed)
+    table = open_table(source, options | {"wanted": wanted or ()})
+    chosen = None if wanted is None else [table.find(column) for column in wanted]
     for index in table.problems if chosen is None else set(chosen) & set(table.problems):
         table.numbers(index)
-    record = as_record(table, chosen, time=time, time_unit=time_unit, dt=dt, date_order=date_order, skip_bad=skip_bad)
+    record = as_record(table, chosen, options)
     for message in record.warnings:
         warn(message, DataWarning)
     return record
 
 
+def open_table(source: Source | Content, options: Mapping[str, Any]) -> Table:
+    """The file with one column for each signal. ``options`` are arguments of ``read``, and the ``wanted`` columns."""
+    timing = Timing.of(options)
+    wanted = list(options.get("wanted", ()))
+    wanted += [name for name in (timing.time, timing.tag) if wanted and name and name.lower() != "none"]
+    table = read_table(source, wanted=wanted, **{key: options[key] for key in _TABLE_OPTIONS if key in options})
+    return arrange(table, timing)
+
+
 def as_record(
-    table: Table,
-    chosen: Sequence[int] | None = None,
-    *,
-    time: str | int | None = None,
-    time_unit: str | None = None,
-    dt: float | None = None,
-    date_order: str | None = None,
-    skip_bad: bool = False,
+    table: Table, chosen: Sequence[int] | None, options: Mapping[str, Any], outputs: Sequence[int] = ()
 ) -> Record:
-    """Put the ``chosen`` columns of a table, or all of them, on a regular grid."""
-    dt = None if dt is None else as_number(dt, "dt", above=0)
-    time_unit = None if time_unit is None else as_choice(time_unit, "time_unit", UNIT_SECONDS)
-    date_order = None if date_order is None else as_choice(date_order, "date_order", DATE_ORDERS)
-    stated, notes, warnings = stated_period(table), [], []
-    if time is None:
-        # Without a header, a column that was asked for is a signal, however evenly it rises.
-        index = find_time_column(table, () if table.has_header else chosen or (), stated is not None)
+    """Put the ``chosen`` columns of a table, or all of them, on a regular grid: that of the ``outputs``, if known."""
+    timing = Timing.of(options)
+    indices = list(range(len(table.names)) if chosen is None else chosen)
+    # Without a header, a column that was asked for is a signal, however evenly it rises.
+    clocks = clocks_of(table, indices, timing, () if table.has_header else chosen or ())
+    shown = {clock.index for clock in clocks.values()}
+    blank_overloads(table, [index for index in indices if index not in shown])
+    if clocks:
+        untimed = [index for index in indices if index not in clocks and index not in shown]
+        if untimed and chosen is not None:
+            raise InputError(f"{table.name}: {table.listing(untimed)} has no time, and the others do; see --time.")
+        found = _timed(table, [index for index in indices if index not in untimed], clocks, timing, outputs)
+        if left := [index for index in untimed if len(table.columns[index])]:
+            found.notes.append(f"Left out {table.listing(left)}, for which the file gives no time.")
     else:
-        index = None if str(time).lower() == "none" else table.find(time)
-    columns = {index: table.columns[index] for index in (range(len(table.names)) if chosen is None else chosen)}
-    clock = None if index is None else read_clock(table, index, time_unit, date_order, skip_bad)
-    period: float | None
-    if clock is not None:
-        grid = _grid(table, clock)
-        period, starts = grid.dt, grid.starts
-        columns = _on_grid(columns, clock, grid)
-        notes = [
-            f"The time is in {table.names[clock.index]}, with a step of {period:.6g} s.",
-            *clock.notes,
-            *grid.notes,
-        ]
-        warnings = [*clock.warnings, *grid.warnings]
-    else:
-        period, starts = stated[0] if stated else None, [0, *(table.breaks or block_starts(table))]
-        if stated:
-            notes.append(f"The sampling period, {period:.6g} s, comes from the setting {stated[1]!r}.")
-            if 0 in columns and table.kinds[0] is Kind.EMPTY:  # a time column that the instrument left blank
-                columns[0] = stated[0] * np.arange(len(table))
-        elif dt is None:
-            notes.append("There is no time column, so the sampling period is unknown; --dt gives it.")
-        if len(starts) > 1:
-            notes.append(f"The file holds {len(starts)} separate recordings, each of which is an experiment.")
-    if dt is not None and period is not None and abs(dt / period - 1) > SAME_PERIOD:
-        notes.append(f"The period that was given, {dt:g}, replaces the file's {period:.6g} s.")
+        found = _untimed(table, indices, timing)
+    if timing.dt and not timing.resample and found.dt and abs(timing.dt / found.dt - 1) > SAME_PERIOD:
+        found.notes.append(f"The period that was given, {timing.dt:g}, replaces the file's {found.dt:.6g} s.")
     return Record(
-        frame=pd.DataFrame({table.names[index]: values for index, values in columns.items()}, copy=False),
-        dt=dt or period,
-        time=None if clock is None else table.names[clock.index],
-        units={table.names[index]: table.units[index] for index in columns if table.units[index]},
-        starts=tuple(starts),
-        notes=(*table.notes, *notes),
-        warnings=(*table.warnings, *warnings),
+        frame=pd.DataFrame({table.names[index]: values for index, values in found.columns.items()}, copy=False),
+        dt=timing.resample or timing.dt or found.dt or None,
+        time=table.names[next(iter(clocks.values())).index] if clocks else None,
+        units={table.names[index]: table.units[index] for index in found.columns if table.units[index]},
+        starts=tuple(found.starts),
+        notes=(*table.notes, *found.notes),
+        warnings=(*table.warnings, *found.warnings),
     )
 
 
-def _grid(table: Table, clock: Clock) -> Grid:
-    def same_rows(first: Array, second: Array) -> Array:
-        same = np.ones(len(first), dtype=bool)
-        for column in (table.columns[index] for index in table.numeric):
-            same &= (column[first] == column[second]) | (np.isnan(column[first]) & np.isnan(column[second]))
-        return same
-
-    with np.errstate(all="ignore"):
-        grid = regular_grid(clock.seconds, table.breaks, same_rows)
-    if grid is None:
+def _timed(
+    table: Table, indices: list[int], clocks: dict[int, Clock], timing: Timing, outputs: Sequence[int]
+) -> Aligned:
+    clock = next(iter(clocks.values()))
+    name = table.names[clock.index]
+    if timing.dt and timing.resample:
         raise InputError(
-            f"{table.name}: the time in {table.names[clock.index]} never advances; give --time none and --dt."
+            f"--dt overrules the time in {name}, and --resample relies on it; add --time none, or drop --dt."
         )
-    require_memory(24.0 * len(grid.times) * len(table.names), "The record with its gaps", "give --time none")
-    return grid
+    tracks = tracks_of(table, clocks, outputs)
+    found = _aligned(table.name, tracks, clock, timing, f"the time in {name} never advances; give --time none and --dt")
+    values = clock.origin + found.times / clock.unit
+    times = np.round(values * 1e6).astype("int64").astype("datetime64[us]") if clock.dated else values
+    found.columns = {index: found.columns.get(index, times) for index in indices}
+    read = {id(each): each for each in clocks.values()}.values()
+    place = f"in {name}" if len(table.columns[clock.index]) else "that of each channel"
+    found.notes[:0] = [
+        f"The time is {place}, with a step of {found.dt:.6g} s.",
+        *dict.fromkeys(note for each in read for note in each.notes),
+    ]
+    found.warnings[:0] = dict.fromkeys(warning for each in read for warning in each.warnings)
+    return found
 
 
-def _on_grid(columns: dict[int, Array], clock: Clock, grid: Grid) -> dict[int, Array]:
-    unmoved = len(grid.lower) == len(clock.seconds) and np.array_equal(grid.lower, np.arange(len(grid.lower)))
-    between, gaps = np.flatnonzero(grid.share), np.flatnonzero(grid.lower < 0)
-    placed = {}
-    for index, column in columns.items():
-        if index == clock.index:
-            values = clock.origin + grid.times / clock.unit
-            placed[index] = np.round(values * 1e6).astype("int64").astype("datetime64[us]") if clock.dated else values
-        elif unmoved and not between.size:
-            placed[index] = column
-        else:
-            values = placed[index] = column.take(grid.lower)
-            if column.dtype == float:
-                share = grid.share[between]
-                values[between] = (1 - share) * values[between] + share * column[grid.upper[between]]
-            values[gaps] = np.nan if column.dtype == float else None
-    return placed
+def _aligned(name: str, tracks: list[Track], clock: Clock, timing: Timing, stalled: str) -> Aligned:
+    window, notes = window_of(name, timing.start, timing.stop, clock, [track.seconds for track in tracks])
+    try:
+        found = align(tracks, step=timing.resample, window=window)
+    except Stalled:
+        raise InputError(
+            f"{name}: {stalled if not notes else 'the stretch holds under two samples; widen it'}."
+        ) from None
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    found.notes[:0] = notes
+    return found
+
+
+def _untimed(table: Table, indices: list[int], timing: Timing) -> Aligned:
+    """The rows as they stand, at a period that is stated or given. It is zero if there is none."""
+    stated, starts = stated_period(table), [0, *(table.breaks or block_starts(table))]
+    rows = max((len(table.columns[index]) for index in indices), default=0) or len(table)
+    found = Aligned(stated[0] if stated else 0.0, np.zeros(0), {}, starts)
+    for index in indices:
+        found.columns[index] = column = table.columns[index]
+        if len(column) < rows:
+            found.columns[index] = np.concatenate(
+                [column.astype(float if column.dtype == float else object), np.full(rows - len(column), np.nan)]
+            )
+            found.warnings += [
+                f"{table.names[index]} has {len(column)} of the {rows} rows, and no time; taken as the first."
+            ] * bool(len(column))
+    if stated:
+        found.notes.append(f"The sampling period, {stated[0]:.6g} s, comes from the setting {stated[1]!r}.")
+        if stated[0] == 1 and stated[1].lower() == "delta_x" and not timing.dt:
+            found.warnings.append("Delta_X is 1 s, which is also LabVIEW's placeholder; if it is not true, give --dt.")
+        if 0 in indices and table.kinds[0] is Kind.EMPTY:  # a time column that the instrument left blank
+            found.columns[0] = stated[0] * np.arange(rows)
+    elif timing.dt is None:
+        found.notes.append("There is no time column, so the sampling period is unknown; --dt gives it.")
+    if len(starts) > 1:
+        found.notes.append(f"The file holds {len(starts)} separate recordings, each of which is an experiment.")
+    if timing.start is None and timing.stop is None and timing.resample is None:
+        return found
+    if not (period := timing.dt or found.dt):
+        raise InputError(
+            f"{table.name} has no time, which --from, --to and --resample need; give --dt (1 counts rows)."
+        )
+    clock = Clock(0, period * np.arange(rows), 0.0)
+    track = Track("each column", clock.seconds, found.columns, starts[1:])
+    cut = _aligned(table.name, [track], clock, timing, "there is only one row; export more")
+    cut.notes[:0], cut.warnings[:0] = found.notes, found.warnings
+    return cut

@@ -9,19 +9,17 @@ import numpy as np
 
 from rankwise.errors import InputError
 from rankwise.io.frequency import is_sweep
-from rankwise.io.read import Record, as_record
+from rankwise.io.read import Record, as_record, open_table
 from rankwise.io.source import Content, Source
-from rankwise.io.table import Table, read_table
+from rankwise.io.table import Table
 from rankwise.io.table.names import split_unit
-from rankwise.io.timing.clock import find_time_column
+from rankwise.io.timing.columns import find_time_column
 from rankwise.timing.grid import SAME_PERIOD
 
 _ROLE_NAMES = {
     "u": re.compile(r"(?i)(?:\w+\.)?(?:u|in|inputs?)[ _\[]?\d*\]?"),
     "y": re.compile(r"(?i)(?:\w+\.)?(?:y|yout|out|outputs?)[ _\[]?\d*\]?"),
 }
-_TABLE_OPTIONS = ("decimal", "encoding", "sheet", "missing", "skip_bad")
-_TIME_OPTIONS = ("time", "time_unit", "dt", "date_order", "skip_bad")
 
 
 class Signals(NamedTuple):
@@ -34,33 +32,16 @@ class Signals(NamedTuple):
     warnings: list[str]
 
 
-def open_table(source: Source | Content, options: Mapping[str, Any]) -> Table:
-    """``read_table``, with those of the arguments of ``read`` in ``options`` that concern it."""
-    return read_table(source, **{key: options[key] for key in _TABLE_OPTIONS if key in options})
-
-
-def open_record(table: Table, chosen: Sequence[int] | None, options: Mapping[str, Any]) -> Record:
-    """``as_record``, likewise. The ``chosen`` columns must hold numbers."""
+def open_record(
+    table: Table, chosen: Sequence[int] | None, options: Mapping[str, Any], outputs: Sequence[int] = ()
+) -> Record:
+    """``as_record``, for ``chosen`` columns that must hold numbers."""
     for index in chosen or ():
         if np.isnan(table.numbers(index)).all():
             raise InputError(
                 f"{table.name}: column {index + 1} ({table.names[index]}) holds no values; choose another."
             )
-    return as_record(table, chosen, **{key: options[key] for key in _TIME_OPTIONS if key in options})
-
-
-def find_columns(table: Table, lists: Sequence[str]) -> list[int]:
-    """The columns in comma-separated lists of names, numbers, and ranges of numbers such as ``2-4``."""
-    found = []
-    for listed in lists:
-        # A name may itself hold a comma.
-        for item in [listed] if "," in listed and listed in table.names else listed.split(","):
-            span = re.fullmatch(r"\s*(\d{1,5})-(\d{1,5})\s*", item)
-            if span and item not in table.names and int(span[1]) <= int(span[2]):
-                found += [table.find(number) for number in range(int(span[1]), int(span[2]) + 1)]
-            else:
-                found.append(table.find(item))
-    return found
+    return as_record(table, chosen, options, outputs)
 
 
 def named_roles(table: Table) -> tuple[list[int], list[int]]:
@@ -74,7 +55,7 @@ def named_roles(table: Table) -> tuple[list[int], list[int]]:
 
 def suggested_command(table: Table) -> str:
     """The command to run, for a file whose names don't tell inputs from outputs."""
-    time = find_time_column(table, (), False)
+    time = find_time_column(table)
     columns = [
         index for index in table.numeric if index != time and not _is_idle(table.columns[index])
     ] or table.numeric
@@ -90,7 +71,7 @@ def suggested_command(table: Table) -> str:
 
 def sweep_advice(table: Table) -> str:
     """The command for a table that holds a frequency response, and nothing for any other."""
-    if not is_sweep(table) or find_time_column(table, (), False) is not None:
+    if not is_sweep(table) or find_time_column(table) is not None:
         return ""
     return f"The rows seem to be frequencies, not instants; if so, run: rankwise identify-frequency {_path(table)}"
 
@@ -108,11 +89,11 @@ def _is_idle(values: Any) -> bool:
 
 def choose_roles(table: Table, inputs: Sequence[str], outputs: Sequence[str]) -> tuple[list[int], list[int]]:
     """The inputs and outputs that were asked for. Where no outputs were, the names must leave no doubt."""
-    u, y = find_columns(table, inputs), find_columns(table, outputs)
+    u, y = table.find_all(inputs), table.find_all(outputs)
     if not outputs:
         named_u, y = named_roles(table)
         u = u if inputs else named_u
-        others = set(table.numeric) - {*u, *y, find_time_column(table, (), False)}
+        others = set(table.numeric) - {*u, *y, find_time_column(table)}
         if not y or not (u or not others):
             ask = f"Say which are inputs (-u) and which are outputs (-y), as in: {suggested_command(table)}"
             raise InputError(f"{table.name} has {table.listing()}. {sweep_advice(table) or ask}")
@@ -135,9 +116,9 @@ def read_signals(
     signals, first = Signals([], [], None, [], []), ""
     names: list[list[str]] = []
     for source in sources:
-        table = open_table(source, options)
+        table = open_table(source, {**options, "wanted": [*inputs, *outputs] if outputs else ()})
         u, y = choose_roles(table, inputs, outputs)
-        record = open_record(table, [*u, *y], options)
+        record = open_record(table, [*u, *y], options, y)
         if not names:
             names, first = [[table.names[index] for index in part] for part in (u, y)], table.name
             signals = signals._replace(dt=record.dt, u=[] if u else None)
@@ -163,5 +144,5 @@ def check_period(dt: float | None, expected: float | None, name: str, other: str
     if dt and expected and abs(dt / expected - 1) > SAME_PERIOD:
         raise InputError(
             f"{name} is sampled every {dt:.6g} s, and {other} every {expected:.6g} s; "
-            f"resample it, or give --dt {expected:.6g} if its time is wrong."
+            f"give --resample, or --dt {expected:.6g} if its time is wrong."
         )

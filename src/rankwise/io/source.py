@@ -26,7 +26,8 @@ MAX_COLUMNS = 16_384
 # 2 GB as floats.
 MAX_CELLS = 250_000_000
 _CHUNK = 2**24
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\x00": lzma.open}
+_UNPACKERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 
 Source = str | os.PathLike[str] | IO[Any]
 """A path, ``"-"`` for standard input, or an open file."""
@@ -131,6 +132,8 @@ def damage_reported(name: str, kind: str) -> Iterator[None]:
         yield
     except (RankwiseError, KeyboardInterrupt, SystemExit):
         raise
+    except MemoryError:
+        raise InputError(f"{name} is a damaged {kind}, or is past the limit on memory; export it again.") from None
     except BaseException as error:  # a panic in a Rust parser is not an Exception
         cause = " ".join(str(error).split())[:100] or type(error).__name__
         raise InputError(f"{name} is a damaged or cut-off {kind} ({cause}); copy or export it again.") from None

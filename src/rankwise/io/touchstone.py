@@ -32,7 +32,18 @@ def read_touchstone(content: Content) -> tuple[Array, Array, list[str]]:
         rows = rows[
             : next((k for k in range(1, len(rows)) if len(rows[k]) == 5 and rows[k][0] <= rows[k - 1][0]), len(rows))
         ]
-    numbers, width = np.array([number for row in rows for number in row]), 1 + 2 * ports**2
+    width = 1 + 2 * ports**2
+    if rows and all(len(row) > width and not any(row[width:]) for row in rows):
+        rows = [row[:width] for row in rows]
+        notes.append("Left out the zeros that pad each line.")
+    # Each sample starts on a new line, however many lines it takes.
+    ends = np.cumsum([0, *map(len, rows)])
+    if (across := np.flatnonzero(ends[:-1] // width != (ends[1:] - 1) // width)).size:
+        raise InputError(
+            f"{content.name} has a line of {len(rows[across[0]])} numbers that runs on into the next sample, as each "
+            f"sample of {ports} ports takes {width}; check the number of ports, and the lines."
+        )
+    numbers = np.array([number for row in rows for number in row])
     if not numbers.size or numbers.size % width:
         raise InputError(
             f"{content.name} holds {numbers.size} numbers, but each sample of {ports} ports takes {width}; check it."

@@ -40,7 +40,7 @@ def headed_table(
                 "and decimals; export it with semicolons, or with decimal points."
             )
         notes.append(f"The line {' '.join(words)!r:.60} does not name each column, so columns go by number.")
-    if header and all(label.isdigit() for label in header if label):
+    if header and all(kind_of(label) is Kind.NUMBER for label in header[1:] or header if label):
         notes.append("The first row numbers the columns, and was taken as their names.")
     if skipped := len(preamble) - bool(header) - bool(units):
         notes.append(f"Skipped {skipped} title or comment line{'s' * (skipped > 1)} above the data.")

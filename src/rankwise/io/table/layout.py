@@ -123,8 +123,8 @@ def _column_kind(seen: Counter[Kind]) -> Kind:
     return Kind.TEXT if seen[Kind.TEXT] else Kind.EMPTY
 
 
-def find_start(head: Sequence[Row], layout: Layout) -> int:
-    """The index of the first row of data."""
+def first_sample(head: Sequence[Row], layout: Layout) -> tuple[int, bool]:
+    """The index of the first row that could be a sample, and whether a row of names stands above it."""
     start, longest = 0, 0
     filled = (index for index, row in enumerate(head) if not is_blank(row) and not is_comment(row))
     for clean, run in groupby(
@@ -144,17 +144,18 @@ def find_start(head: Sequence[Row], layout: Layout) -> int:
             continue
         good, bad = layout.tally(row)
         if _is_setting(head, index, layout):
-            break
+            return start, True
         if layout.is_data(row):
             start, flawed = index, None
         elif good >= max(bad, 1) and not is_comment(row):
             flawed = index
         elif good + bad and not _follows_data(head, index, layout):
             # Whatever stands under a full header is data, flawed or not.
-            return flawed if flawed is not None and _could_name(row, layout) else start
+            named = _could_name(row, layout) and (len(row) in layout.widths or not layout.spaced)
+            return flawed if flawed is not None and _could_name(row, layout) else start, named
     if flawed is not None and _is_sample(head[flawed], layout):
-        return flawed
-    return start + _is_numbering(head, start, layout)
+        return flawed, False
+    return start, flawed is not None
 
 
 def _could_name(row: Row, layout: Layout) -> bool:
@@ -185,12 +186,3 @@ def _is_sample(row: Row, layout: Layout) -> bool:
     lead, fractions = row[layout.values[0]], sum("." in str(cell).removesuffix(".0") for cell in row[1:])
     numeric = kind_of(lead) is not Kind.TEXT or re.fullmatch(r"(?i)[-+]?inf(?:inity)?", str(lead))
     return layout.fits(row) and row[0] != "" and bool(numeric or fractions + bool(re.search(r"\d", str(lead))) > 1)
-
-
-def _is_numbering(head: Sequence[Row], start: int, layout: Layout) -> bool:
-    """Whether the first row is 0, 1, 2, ... or 1, 2, 3, ..., and no other row has a number without a fraction."""
-    cells = [cell for cell in head[start] if cell != ""]
-    counted = any(cells == [str(first + index) for index in range(len(cells))] for first in (0, 1))
-    if start or not counted or len(cells) < 2 or len(head) < (3 if head[0][0] == "" else 2 * _RUN):
-        return False
-    return all("." in str(cell) for row in head[1:] for cell in row[len(head[0]) - len(cells) :] if cell != "")

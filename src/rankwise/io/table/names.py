@@ -16,8 +16,35 @@ _WORDS = (
 )
 _ONE_UNIT = rf"(?:{_PREFIXED}|{_WORDS})(?:\^?-?[23²³])?"
 _UNIT = re.compile(rf"{_ONE_UNIT}(?:[/*· ]{_ONE_UNIT}){{0,3}}")
+_QUANTITY = re.compile(rf"\s*([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?) ?(?!1|-)({_UNIT.pattern})\s*")
+_POWERS = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "c": -2, "d": -1, "h": 2, "k": 3, "M": 6, "G": 9}
+CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//+|;+)\s*(?=\S)")
 _KEY = re.compile(r"[A-Z_]{2,12}=")
+UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_UNIT_WORDS = {
+    "ns": "ns|nsec|nanos|nanoseconds?",
+    "us": "[uµμ]s|[uµμ]sec|micros|microseconds?",
+    "ms": "ms|msecs?|millis|milliseconds?|мс",
+    "s": "s|secs?|seconds?|sek|sekunden|秒",
+    "min": "mins?|minutes?|minuten",
+    "h": "h|hrs?|hours?|stunden",
+    "d": "d|days?",
+}
+_TIME_WORDS = re.compile(
+    r"(?:date|unix|up|run|log|sim)?time(?:stamps?)?|stamp|ts|t|tout|elapsed|epoch|unix|utc|clock|date|datum|datenum"
+    r"|(?:uhr)?zeit(?:stempel)?|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|時刻|시간"
+)
+# What a table in long form calls its columns, without their spaces and marks.
+LONG_FORM_NAMES = {
+    "tag": re.compile(
+        r"(?:tag|sensor|signal|channel|kanal|variable|parameter|point|item|metric|entity|series|field|device|topic"
+        r"|measurement|messstelle)(?:name|id|key|no|number|index|path)?|name|id|key|ch"
+    ),
+    "value": re.compile(r"(?:(?:tag|var|float|numeric|raw|mess)?(?:value|val|wert)|reading|valeur|valor|state)"),
+    "unit": re.compile(r"(?:eng|engineering)?units?|uom|einheit|unitofmeasure(?:ment)?"),
+    "quality": re.compile(r"(?:opc|data)?quality(?:code)?|status|qualität"),
+}
 # Longer names are cut: they are a stray line, not a name.
 _LONGEST_NAME = 200
 
@@ -36,9 +63,61 @@ def split_unit(name: str) -> tuple[str, str]:
     return name, ""
 
 
+def words_of(name: str) -> list[str]:
+    """The words and numbers in a name, in lower case and without its unit."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_unit(name)[0])
+    return re.findall(r"[^\W_\d]+|\d+", spaced.casefold())
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a name has a word for time in it."""
+    words = words_of(name)
+    return any(_TIME_WORDS.fullmatch(word) for word in words if len(word) > 2 or not word.isascii()) or words[:1] in (
+        ["t"],
+        ["ts"],
+    )
+
+
+def unit_seconds(*words: str) -> float | None:
+    """The seconds in the first of the words that is a unit of time."""
+    units = (unit for word in words for unit, forms in _UNIT_WORDS.items() if re.fullmatch(forms, word.strip().lower()))
+    return next(map(UNIT_SECONDS.get, units), None)
+
+
+def long_form_role(name: str) -> str | None:
+    """The key of ``LONG_FORM_NAMES`` that a column's name has, if any."""
+    return next((role for role, forms in LONG_FORM_NAMES.items() if forms.fullmatch("".join(words_of(name)))), None)
+
+
+def is_structural(name: str) -> bool:
+    """Whether a column of this name may be needed to read the others: as their time, their tags or the like."""
+    return (
+        is_time_name(name)
+        or bool(long_form_role(name) or unit_seconds(split_unit(name)[1], name))
+        or name.casefold() in CALENDAR
+    )
+
+
 def is_unit(text: str) -> bool:
     """Whether a cell of a header looks like a unit and not like a name."""
     return bool(text) and bool(_UNIT.fullmatch(text) or (text[0] in "([" and text[-1] in ")]"))
+
+
+def split_quantity(cell: Cell) -> tuple[str, str] | None:
+    """``1.25 mV`` as its number and its unit."""
+    found = _QUANTITY.fullmatch(cell) if isinstance(cell, str) and len(cell) < _LONGEST_NAME else None
+    return (found[1], found[2]) if found else None
+
+
+def power_between(unit: str, target: str) -> int | None:
+    """The power of ten that takes a value from ``unit`` to ``target``, if they differ only in their prefixes."""
+
+    def parts(text: str) -> tuple[int, str]:
+        prefixed = len(text) > 1 and text[0] in _POWERS and re.match(_PREFIXED + r"(?!\w|\^)", text[1:])
+        return (_POWERS[text[0]], text[1:]) if prefixed else (0, text)
+
+    (power, base), (target_power, target_base) = parts(unit), parts(target)
+    return power - target_power if base == target_base else None
 
 
 def labels(row: Sequence[Cell]) -> list[str]:

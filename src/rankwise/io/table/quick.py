@@ -68,7 +68,9 @@ def fill_quickly(table: Table, body: memoryview, first_line: int, head: list[Row
         return False
     table.columns, table.kinds, table.place = columns, kinds, lambda index: f"line {first_line + lines[index]}"
     if remarks:
-        note_remarks(table, f"line {first_line + remarks[0]}", row(remarks[0]), len(remarks))
+        note_remarks(
+            table, f"line {first_line + remarks[0]}", row(remarks[0]), np.searchsorted(lines, remarks), len(lines)
+        )
     table.notes += ["Numbers have a decimal comma."] * (decimal == ",")
     return True
 

@@ -21,6 +21,8 @@ from rankwise.results import Array
 _VOTERS = 2000
 # An instrument's block of settings, which comes again with its header, has at most this many rows.
 _SETTINGS_ROWS = 30
+# Up to this many equal blocks, each of as many rows or more, may be variables that were written one after another.
+_STACKED = 16
 _DIGIT_START = re.compile(r"\s*[-+]?[\d.]")
 
 
@@ -43,7 +45,7 @@ def fill_table(table: Table, rows: list[Row], lines: Sequence[int], layout: Layo
         if index in marks:
             values, bad = _numbers(column, marks[index], layout.options.missing)
             if bad.any():
-                table.flag_bad(index, np.flatnonzero(bad), column[bad][0], layout.options.skip_bad)
+                table.flag_bad(index, np.flatnonzero(bad), column[bad], layout.options.skip_bad)
             table.columns.append(values)
         else:
             table.columns.append(np.full(len(column), np.nan) if table.kinds[index] is Kind.EMPTY else column)
@@ -99,17 +101,24 @@ def _samples(table: Table, rows: list[Row], lines: Sequence[int], layout: Layout
             table.warnings.append(f"{problem}; taken as missing.")
             rows[index] = []
     if remarks:
-        note_remarks(table, f"{word} {lines[remarks[0]]}", rows[remarks[0]], len(remarks))
+        note_remarks(table, f"{word} {lines[remarks[0]]}", rows[remarks[0]], np.searchsorted(kept, remarks), len(kept))
     if empty:
         table.notes.append(f"Skipped {empty} empty row{'s' * (empty > 1)} within the data; NaN marks a missing sample.")
     table.breaks = sorted({row for row in table.breaks if 0 < row < len(kept)})
     return kept
 
 
-def note_remarks(table: Table, place: str, first: Row, count: int) -> None:
-    """Say that ``count`` remarks within the data were skipped."""
-    more = f", and {count - 1} more like it" if count > 1 else ""
-    table.notes.append(f"Skipped {place}, the remark {' '.join(labels(first)).strip()!r:.60}{more}.")
+def note_remarks(table: Table, place: str, first: Row, before: Array, samples: int) -> None:
+    """Say that remarks within the data were skipped. Each stood ``before`` one of the ``samples``."""
+    more = f", and {len(before) - 1} more like it" if len(before) > 1 else ""
+    remark = f"{' '.join(labels(first)).strip()!r:.60}"
+    table.notes.append(f"Skipped {place}, the remark {remark}{more}.")
+    blocks = np.diff(np.unique([0, *before, samples]))
+    if len(table.names) <= 2 and 1 < len(blocks) <= _STACKED and blocks.min() == blocks.max() >= _STACKED:
+        table.warnings.append(
+            f"Remarks such as {remark} cut the rows into {len(blocks)} blocks of {blocks[0]}; "
+            "if each block is another variable, export them side by side."
+        )
 
 
 def _drop_settings(kept: list[int], doubtful: list[int], rows: list[Row], layout: Layout) -> None:
@@ -180,7 +189,7 @@ def _split_pairs(table: Table, index: int, layout: Layout) -> None:
     bad = [row for row, text in enumerate(texts) if not found[row] and text and text not in layout.options.missing]
     table.problems = {column + (column > index): message for column, message in table.problems.items()}
     if bad:
-        table.flag_bad(index, np.array(bad), texts[bad[0]], layout.options.skip_bad)
+        table.flag_bad(index, np.array(bad), [texts[row] for row in bad], layout.options.skip_bad)
     here = slice(index, index + 1)
     table.names[here] = [f"{table.names[index]} {part}" for part in parts]
     table.names = unique_names(table.names, len(table.names))

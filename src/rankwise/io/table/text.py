@@ -18,9 +18,11 @@ from rankwise.io.table.dialect import (
     split_line,
 )
 from rankwise.io.table.header import headed_table
-from rankwise.io.table.layout import HEAD_ROWS, Layout, Row, find_layout, find_start, is_blank, is_comment
+from rankwise.io.table.layout import HEAD_ROWS, Layout, Row, find_layout, is_blank, is_comment
+from rankwise.io.table.quantities import has_quantities, strip_units, without_units
 from rankwise.io.table.quick import fill_quickly
 from rankwise.io.table.rows import fill_table
+from rankwise.io.table.start import find_start
 
 _HEAD_BYTES = 2**22
 _LONGEST_LINE = 64 * MAX_COLUMNS
@@ -40,23 +42,28 @@ def read_text(name: str, data: bytes, options: Options) -> Table:
     if not raw or max(map(len, raw)) > _LONGEST_LINE:
         raise InputError(f"{name} has a line over the limit of {_LONGEST_LINE:,} bytes; put samples in rows.")
     lines = [line.decode() for line in raw]
-    layout, head = _survey(name, lines, options)
-    start = find_start(head, layout)
+    quantities = has_quantities(lines)
+    layout, head = _survey(name, list(map(without_units, lines)) if quantities else lines, options)
+    start, doubts = find_start(head, layout)
     above = [split_header(line, layout.separator, len(layout.kinds)) for line in lines[:start]]
     table, layout = headed_table(name, above, head[start], layout, [k for k in range(start) if is_comment(head[k])])
+    table.warnings += doubts
     if len(layout.kinds) > 1:
         table.notes.insert(0, f"Columns are separated by {SEPARATOR_NAMES[layout.separator]}.")
     begin = sum(map(len, raw[:start])) + start
-    body = memoryview(data)[begin : _end_of_data(data, begin, layout, table)]
+    body = memoryview(data)[begin : _end_of_data(data, begin, layout, table, quantities)]
     if len(body) > MAX_CELLS // len(layout.kinds):  # else too short to pass the limit, and not worth counting
         check_shape(data.count(b"\n", begin), len(layout.kinds), name)
-    if not fill_quickly(table, body, start + 1, head[start:], layout):
+    if quantities or not fill_quickly(table, body, start + 1, head[start:], layout):
         cells = data.count(b"\n", begin) * (len(layout.kinds) + 2)
         require_memory(
             _BYTES_A_CELL * cells + 3 * len(body), f"Reading {name} cell by cell", "split it into several files"
         )
         numbered = list(_rows(str(body, "utf-8"), start + 1, layout))
-        fill_table(table, [row for _, row in numbered], [line for line, _ in numbered], layout)
+        rows = [row for _, row in numbered]
+        if quantities:
+            strip_units(table, rows)
+        fill_table(table, rows, [line for line, _ in numbered], layout)
     return table
 
 
@@ -83,7 +90,7 @@ def _is_one_column(lines: list[str]) -> bool:
     )
 
 
-def _end_of_data(data: bytes, begin: int, layout: Layout, table: Table) -> int:
+def _end_of_data(data: bytes, begin: int, layout: Layout, table: Table, quantities: bool) -> int:
     """The offset after the last sample, before any footer or cut-off line."""
     end = len(data)
     for _ in range(_FOOTER_ROWS):
@@ -91,11 +98,15 @@ def _end_of_data(data: bytes, begin: int, layout: Layout, table: Table) -> int:
         if start <= begin:
             break
         line = data[start:end].decode()
-        row = split_line(line, layout.separator)
+        row = split_line(without_units(line) if quantities else line, layout.separator)
         if layout.is_footer(row):
             if not is_blank(row):
                 table.notes.append(f"Skipped {line.strip()!r:.60} below the data.")
-        elif not layout.options.matrix and end >= len(data) - 1 and _is_cut_off(data, start, end, row, layout):
+        elif (
+            not (layout.options.matrix or quantities)
+            and end >= len(data) - 1
+            and _is_cut_off(data, start, end, row, layout)
+        ):
             table.notes.append(f"Skipped the last line, {line.strip()!r:.60}, which is cut off.")
         else:
             break

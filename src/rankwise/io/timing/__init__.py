@@ -1,1 +1,5 @@
-"""From a file's time stamps to a regular grid: ``clock`` finds the time, ``stamps`` parses it, ``grid`` evens it."""
+"""A table's times in seconds.
+
+``columns`` finds the time column and ``clock`` reads it, with ``stamps`` for dates and ``numbers`` for the rest.
+``long_form`` gives each tag its own column and clock, and ``window`` reads the stretch that was asked for.
+"""

@@ -26,12 +26,15 @@ _CLEARLY_SHORTER = 10
 class Stamps(NamedTuple):
     """The parts of a column of stamps, NaN where a cell has none.
 
-    ``date`` holds the three numbers as written, or as year, month, day where ``settled``.
+    ``date`` holds the three numbers as written, or as year, month, day where ``settled``. ``east`` is the offset of
+    the zone that a stamp names, in seconds. Dates that are ``dotted`` are mostly written with the day first.
     """
 
     date: Array
     settled: Array
     seconds: Array
+    east: Array
+    dotted: Array
 
     @property
     def has_date(self) -> bool:
@@ -55,7 +58,13 @@ def parse_stamps(column: Array) -> Stamps:
     digits = codes - np.uint8(ord("0"))
     digits *= digits < 10
     shapes = (codes - digits).view(f"S{width}").ravel()
-    stamps = Stamps(np.full((len(text), 3), np.nan), np.zeros(len(text), bool), np.full(len(text), np.nan))
+    stamps = Stamps(
+        np.full((len(text), 3), np.nan),
+        np.zeros(len(text), bool),
+        np.full(len(text), np.nan),
+        np.full(len(text), np.nan),
+        np.zeros(len(text), bool),
+    )
     if (shapes == shapes[0]).all():
         _read_shape(shapes[0].decode(), digits, slice(None), stamps)
     else:
@@ -82,8 +91,7 @@ def _read_shape(shape: str, digits: Array, rows: Array | slice, stamps: Stamps) 
             name = word[0].lower()
             month = _MONTHS.index(name) + 1 if name in _MONTHS else _OTHER_MONTHS.get(name, 0)
             values, settled = [values[1], np.full(len(digits), month), values[0]], True
-        elif "." in match["date"] and not settled:  # nobody writes the month first with points
-            values, settled = values[::-1], True
+        stamps.dotted[rows] = "." in match["date"]
         stamps.date[rows], stamps.settled[rows] = np.column_stack(values), settled
     if match["clock"]:
         values, lengths = numbers("clock")
@@ -100,15 +108,27 @@ def _read_shape(shape: str, digits: Array, rows: Array | slice, stamps: Stamps) 
         if match["zone"] and match["zone"][0] in "+-":
             values, lengths = numbers("zone")
             east = [values[0] // 100, values[0] % 100] if lengths[0] == 4 else [*values, 0 * values[0]]
-            total -= (3600 * east[0] + 60 * east[1]) * (1 if match["zone"][0] == "+" else -1)
+            stamps.east[rows] = (3600 * east[0] + 60 * east[1]) * (1 if match["zone"][0] == "+" else -1)
+            total -= stamps.east[rows]
+        elif match["zone"]:
+            stamps.east[rows] = 0.0
         stamps.seconds[rows] = total
 
 
-def day_numbers(stamps: Stamps, order: str | None, where: str, example: str) -> tuple[Array, list[str]]:
-    """Days since 1970, NaN for a date that does not exist; and a note, if the order of day and month was inferred."""
+class Days(NamedTuple):
+    """Days since 1970, NaN for a date that does not exist; and the ``order`` of day and month, with its reason."""
+
+    numbers: Array
+    order: str | None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def day_numbers(stamps: Stamps, order: str | None, where: str, example: str) -> Days:
+    """The dates as days, in the given ``order`` or in the one that they show."""
     dated = np.isfinite(stamps.date[:, 0])
     if order is not None or stamps.settled[dated].all():
-        return _days(stamps, order or "ymd"), []
+        return Days(_days(stamps, order or "ymd"), order)
     readings = {order: _days(stamps, order) for order in DATE_ORDERS}
     valid = {order: int(np.isfinite(days).sum()) for order, days in readings.items()}
     steps = {
@@ -125,14 +145,19 @@ def day_numbers(stamps: Stamps, order: str | None, where: str, example: str) -> 
         # Samples within the day that run on evenly past midnight settle it. Daily samples could as well be monthly.
         within_days = np.median(np.abs(steps[best])) < DAY
         if not (within_days and all(longest[order] > _CLEARLY_SHORTER * longest[best] for order in rivals)):
+            if "dmy" in steps and stamps.dotted[dated].all():
+                said = (f"Dates with points, such as {example!r}, were read day first; --date-order overrides that.",)
+                even = bool(longest["dmy"] <= _CLEARLY_SHORTER * longest[best])
+                return Days(readings["dmy"], "dmy", said * even, said * (not even))
             raise InputError(
                 f"{where}: the date in {example!r} is ambiguous, as day or month may come first; "
                 f"give {' or '.join(f'--date-order {order}' for order in steps)}."
             )
-    if len(steps) > 1 + len(rivals):
-        return readings[best], [f"In {example!r} day or month may come first; the time steps are the same either way."]
     reason = "leaves no long gaps" if rivals else "gives valid dates"
-    return readings[best], [f"Dates were read in the order {best}, which alone {reason}; --date-order overrides that."]
+    note = f"Dates were read in the order {best}, which alone {reason}; --date-order overrides that."
+    if len(steps) > 1 + len(rivals):
+        note = f"In {example!r} day or month may come first; the time steps are the same either way."
+    return Days(readings[best], best, (note,))
 
 
 def _days(stamps: Stamps, order: str) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from rankwise.io.table import Table
 from rankwise.io.table.cells import parse_number, tidy
 from rankwise.io.table.layout import Row
-from rankwise.io.timing.clock import UNIT_SECONDS
+from rankwise.io.table.names import UNIT_SECONDS
 
 _PERIOD = (
     r"delta[ _]?[xt]|x?[ _]?increment|xincr?|dt|ts|tinterval|h ?resolution|time[ _]?(?:step|interval)"

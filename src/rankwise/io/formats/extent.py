@@ -6,41 +6,20 @@ whole process when an allocation fails.
 
 import io
 import re
-import subprocess
-import sys
 import zipfile
 
 from rankwise.errors import InputError
+from rankwise.io.formats.isolation import isolated
 from rankwise.io.source import MAX_COLUMNS, Content, zip_members
 
 MAX_WORKBOOK_CELLS = 50_000_000
-# The parser takes 32 bytes for a cell, so this holds a workbook at the limit.
-_TRIAL_BYTES = 2**31
-# Prints each sheet's rows and columns. A password is left for the real reading to report.
-_TRIAL = """
-import io, sys
-from python_calamine import CalamineWorkbook, PasswordError
-try:
-    import resource
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[1]),) * 2)
-except (ImportError, ValueError, OSError):
-    pass
-try:
-    book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
-    for name in book.sheet_names:
-        row, column = book.get_sheet_by_name(name).end or (0, 0)
-        print(row + 1, column + 1)
-except PasswordError:
-    pass
-"""
 
 
 def check_extent(content: Content) -> None:
     """Refuse a workbook that spans too many cells, and an archive that is no workbook."""
     members = zip_members(content) if content.data.startswith(b"PK") else None
     if members is None or {"xl/workbook.bin", "content.xml"} & set(members):
-        shapes = _tried_shapes(content)
+        shapes = isolated(_tried_shapes, content, kind="workbook", module="python_calamine")
     elif any(member.startswith("xl/") for member in members):
         with zipfile.ZipFile(io.BytesIO(content.data)) as archive:
             sheets = (member for member in members if re.fullmatch(r"xl/worksheets/.*\.xml", member))
@@ -63,12 +42,17 @@ def _xml_shape(xml: bytes) -> tuple[int, int]:
 
 
 def _tried_shapes(content: Content) -> list[tuple[int, int]]:
-    """For xls, xlsb and ods, whose addresses can't be scanned: parse them in a child process with bounded memory."""
-    command = [sys.executable, "-P", "-c", _TRIAL, str(_TRIAL_BYTES)]
-    trial = subprocess.run(command, input=content.data, capture_output=True, check=False)
-    if trial.returncode:
+    """For xls, xlsb and ods, whose addresses can't be scanned. A password is left for the real reading to report."""
+    from python_calamine import CalamineError, CalamineWorkbook, PasswordError
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content.data))
+        ends = [book.get_sheet_by_name(name).end or (0, 0) for name in book.sheet_names]
+    except PasswordError:
+        return []
+    except CalamineError:
         raise InputError(
             f"{content.name} is damaged, or spans over the limit of {MAX_WORKBOOK_CELLS:,} cells; "
             "delete stray cells, or save it as CSV or xlsx."
-        )
-    return [(int(rows), int(columns)) for rows, columns in map(bytes.split, trial.stdout.splitlines())]
+        ) from None
+    return [(row + 1, column + 1) for row, column in ends]

@@ -5,27 +5,25 @@ import io
 from typing import Any
 
 from rankwise.errors import InputError
+from rankwise.io.formats.base import Format
+from rankwise.io.formats.extent import check_extent
 from rankwise.io.source import Content, damage_reported
 from rankwise.io.table.cells import Cell
 from rankwise.io.table.columns import Options, Table
-from rankwise.io.table.extent import check_extent
 from rankwise.io.table.header import headed_table
-from rankwise.io.table.layout import HEAD_ROWS, Row, find_layout, find_start, is_blank
+from rankwise.io.table.layout import HEAD_ROWS, Row, find_layout, is_blank
 from rankwise.io.table.rows import fill_table
+from rankwise.io.table.start import find_start
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SAMPLE_ROWS = 100
 
 
-def is_workbook(content: Content) -> bool:
-    """Whether the bytes are a zip archive or an old Office file."""
-    return content.data.startswith(_SIGNATURES)
-
-
-def read_workbook(content: Content, sheet: str | None, options: Options) -> Table:
+def _read(content: Content, options: Options) -> Table:
     """The named sheet, or the one that holds the most numbers."""
     from python_calamine import CalamineWorkbook
 
+    sheet = options.sheet
     with damage_reported(content.name, "workbook"):
         check_extent(content)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content.data))
@@ -62,13 +60,17 @@ def _sheet_table(name: str, rows: list[Row], options: Options) -> Table:
     rows = [row[margin:] for row in rows]
     head = rows[:HEAD_ROWS]
     layout = find_layout(head, options, name, _SAMPLE_ROWS)
-    start, end = find_start(head, layout), len(rows)
+    (start, doubts), end = find_start(head, layout), len(rows)
     while options.matrix and start < end - 1 and is_blank(rows[start]):
         start += 1
     table, layout = headed_table(name, head[:start], head[start], layout)
+    table.warnings += doubts
     while end > start + 1 and layout.is_footer(rows[end - 1]):
         end -= 1
         if not is_blank(rows[end]):
             table.notes.append(f"Skipped row {end + 1}, a total or a remark below the data.")
     fill_table(table, rows[start:end], range(start + 1, end + 1), layout, "row")
     return table
+
+
+FORMAT = Format("workbook", lambda content: content.data.startswith(_SIGNATURES), _read)

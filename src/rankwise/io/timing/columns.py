@@ -1,0 +1,155 @@
+"""Which columns of a table hold its time."""
+
+import re
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from rankwise.io.table import Kind, Table
+from rankwise.io.table.names import CALENDAR, is_time_name, unit_seconds, words_of
+from rankwise.io.timing.stamps import parse_stamps
+from rankwise.io.timing.stated import stated_period
+from rankwise.results import Array
+from rankwise.timing.grid import BACKWARD_SHARE
+
+# A time column without a time's name is among this many at the left.
+_LEADING = 4
+# Rows that show whether stamps repeat, and rows that show how numbers advance.
+_PROBED, _STEPS = 100, 100_000
+_COUNTER_WORDS = {"step", "steps", "index", "count", "counter", "no", "nr", "number", "sample", "cycle"}
+
+
+def find_time_column(table: Table, signals: Collection[int] = (), among: Iterable[int] | None = None) -> int | None:
+    """A column of stamps, or one with a time's name; or, with no header, a first column that rises evenly."""
+    free = [index for index in (range(len(table.names)) if among is None else among) if index not in signals]
+    if table.time in free:
+        return table.time
+    stamped = [index for index in free if table.kinds[index] is Kind.STAMP and len(table.columns[index])]
+    named = [index for index in free if table.kinds[index] is Kind.NUMBER and _is_time(table, index)]
+    # Stamps state their unit, so they come first unless they are too coarse to tell the rows apart.
+    heads = list(zip(*(map(str, table.columns[index][:_PROBED]) for index in stamped), strict=False))
+    if named:
+        best = min(named, key=lambda index: _demerits(table, index)) if len(named) > 1 else named[0]
+        if not stamped or (len(set(heads)) < min(len(heads), len(set(table.columns[best][:_PROBED])))):
+            return best
+    moving = [index for index in stamped if len(set(map(str, _ends(table.columns[index])))) > 1]
+    return moving[0] if moving else best if named else None
+
+
+def _ends(column: Array) -> Array:
+    return np.concatenate([column[:_PROBED], column[-_PROBED:]])
+
+
+def _step_shares(values: Array) -> tuple[float, float, float]:
+    """The shares of the steps that go the main way, that go the other way, and that are near the usual step."""
+    head = values[:_STEPS] if np.isfinite(values[:_STEPS]).sum() > _PROBED else values
+    with np.errstate(over="ignore", invalid="ignore"):
+        steps = np.diff(head[np.isfinite(head)][:_STEPS])
+        if not steps.size:
+            return 0.0, 0.0, 0.0
+        backward, forward = sorted([float(np.mean(steps < 0)), float(np.mean(steps > 0))])
+        usual = np.median(steps)
+        return forward, backward, float(np.mean(np.abs(steps - usual) < 0.3 * usual))
+
+
+def _counts_rows(table: Table, index: int) -> bool:
+    """Whether a column rises by one and states no unit."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        steps = np.diff(table.columns[index][:_PROBED])
+    return bool((steps == 1).all()) and not unit_seconds(table.units[index], *words_of(table.names[index]))
+
+
+def _demerits(table: Table, index: int) -> tuple[int, ...]:
+    """The better clock ticks on every row, never restarts, is no counter, and is plainly named."""
+    forward, backward, _ = _step_shares(table.columns[index])
+    words, name = words_of(table.names[index]), table.names[index]
+    counter = _counts_rows(table, index)
+    return (
+        forward < 0.5,
+        counter and bool(_COUNTER_WORDS & set(words)),
+        backward > 0,
+        not is_time_name(name),
+        counter,
+        len(words),
+    )
+
+
+def _is_time(table: Table, index: int) -> bool:
+    name, words = table.names[index], words_of(table.names[index])
+    unit = table.units[index]
+    if unit and not unit_seconds(unit) and (name[0] == "T" or "temps" in words) and "time" not in words:
+        return False  # a temperature
+    called = is_time_name(name)
+    unit_alone = not called and len(words) == 1 and len(words[0]) > 1 and unit_seconds(*words) is not None
+    unnamed = name == f"column {index + 1}"
+    # Columns that end early, such as an oscilloscope's settings, may stand before the time.
+    before = [column[-1] for column in table.columns[: min(index, _LEADING)] if len(column)]
+    leads = index < _LEADING and all(pd.isna(cell) or cell == "" for cell in before)
+    axis = (leads and (unnamed or name == "X")) or re.fullmatch(r"X_Value(?: #\d+)?", name)
+    if not (called or unit_alone or axis or (leads and unit_seconds(unit))):
+        return False
+    # A period that is stated outranks a column that only counts the rows. LabVIEW states 1 where it knows none.
+    if (stated := stated_period(table)) and stated[0] != 1 and (_counts_rows(table, index) or (unnamed and not unit)):
+        return False
+    forward, backward, even = _step_shares(table.columns[index])
+    if "X_Value" in name:
+        return forward > 0.5
+    # T and T1 are mostly temperatures, and a first column without a name could be anything.
+    doubtful = not (called or unit_alone or unit) or (
+        words[:1] in (["t"], ["ts"]) and not unit_seconds(unit, *words[1:]) and name != "t"
+    )
+    if doubtful and not table.has_header and table.kinds[index + 1 :] == [Kind.TEXT, Kind.NUMBER]:
+        return forward > 0 and backward < 0.02  # a time, a tag and a value
+    if doubtful:
+        return even > 0.8 and backward < 0.02 and not (table.has_header and unnamed) and len(words) < 3
+    # Ns is a sequence's number, and a column of minutes or of steps that mostly stands still is no clock.
+    if (unit_alone or _COUNTER_WORDS & set(words)) and not unit and forward < 0.5:
+        return False
+    remark = f"{name} was not taken as the time, since it does not advance steadily."
+    if called and backward > BACKWARD_SHARE * forward and remark not in table.notes:
+        table.notes.append(remark)
+    return forward > 0 and backward <= BACKWARD_SHARE * forward
+
+
+def clock_groups(table: Table) -> list[list[int]]:
+    """For a table in which each signal, or each set of them, follows a time column of its own: those sets."""
+
+    def style(index: int) -> object:
+        if table.kinds[index] is Kind.STAMP:
+            stamp = parse_stamps(table.columns[index][:1])
+            return stamp.has_date, stamp.has_clock
+        words = [word for word in words_of(table.names[index]) if not word.isdigit()]
+        return table.units[index], len(words)
+
+    def is_clock(index: int) -> bool:
+        named = is_time_name(table.names[index]) or table.names[index].startswith("X_Value")
+        return table.kinds[index] is Kind.STAMP or (
+            table.kinds[index] is Kind.NUMBER and named and _is_time(table, index)
+        )
+
+    times = [index for index in range(len(table.names)) if len(table.columns[index]) and is_clock(index)]
+    if len(times) < 2 or any(index < times[0] for index in table.numeric) or len(set(map(style, times))) > 1:
+        return []
+    groups = [list(range(start, stop)) for start, stop in zip(times, [*times[1:], len(table.names)], strict=True)]
+    filled = all(any(table.kinds[index] is Kind.NUMBER for index in group[1:]) for group in groups)
+    same = all(pd.Series(table.columns[index]).equals(pd.Series(table.columns[times[0]])) for index in times)
+    # A time within each step or cycle restarts where the record's own does not.
+    restarts = {_step_shares(table.columns[index])[1] > 0 for index in times if table.kinds[index] is Kind.NUMBER}
+    return groups if filled and not same and len(restarts) < 2 else []
+
+
+def join_calendar(table: Table) -> None:
+    """Add a column of stamps to a table that has only columns for the year, the month, the day and so on."""
+    found = {" ".join(words_of(table.names[index])).removesuffix("s"): index for index in table.numeric}
+    parts = {part: table.columns[found[part]] for part in CALENDAR if part in found}
+    if len(parts) < 3 or tuple(parts) != CALENDAR[: len(parts)] or len(set(map(len, parts.values()))) > 1:
+        return
+    if Kind.STAMP in table.kinds or any(is_time_name(name) for name in table.names):
+        return
+    with suppress(ValueError, OverflowError), np.errstate(all="ignore"):
+        stamps = pd.to_datetime(pd.DataFrame(parts), errors="coerce").to_numpy()
+        if not np.isnat(stamps).any():
+            table.notes.append(f"The time was put together from the columns {', '.join(parts)}.")
+            table.add("time", "", stamps, Kind.STAMP)

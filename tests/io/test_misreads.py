@@ -1,0 +1,291 @@
+"""Files that could be read wrongly without a word: each is read right, or the doubt is named."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from measurement_files import plant_log
+
+import rankwise as rw
+from rankwise.io.frequency import read_frequency
+from rankwise.io.signals import read_signals
+from rankwise.io.source import Content
+
+LOG = plant_log(120)
+T, U, Y = LOG.to_numpy().T
+K = np.arange(len(LOG))
+DATES = pd.date_range("2024-03-02", periods=len(LOG), freq="h")
+
+
+def text(columns, above="", **dialect):
+    return above + pd.DataFrame(columns).to_csv(index=False, **dialect)
+
+
+def read(table, **options):
+    return rw.read(io.StringIO(table if isinstance(table, str) else text(table)), **options)
+
+
+def assert_log(record, dt=0.5, **columns):
+    assert (record.dt, record.starts) == (pytest.approx(dt, rel=1e-4), (0,))
+    for name, values in (columns or {"u": U, "y": Y}).items():
+        np.testing.assert_allclose(record.frame[name], values)
+
+
+@pytest.mark.parametrize(
+    "rival",
+    [{"Ns": K // 30}, {"Time step": K}, {"Step Time (s)": T % 10}, {"min": K // 50}, {"hour": K // 9}, {"t": K}],
+    ids=str,
+)
+def test_a_counter_does_not_outrank_the_time(rival):
+    assert_log(read(rival | {"Total Test Time (s)": T, "u": U, "y": Y}))
+
+
+def test_a_counter_alone_is_no_time():
+    assert read({"Ns": K // 30, "y": Y}).dt is None
+    assert read(text({"time": K, "y": Y}, "# Sample rate: 50 Hz\n")).dt == 0.02
+
+
+def test_a_date_in_columns():
+    assert_log(read({"Year": 2024, "Month": 3, "Day": DATES.day, "Hour": DATES.hour, "y": Y}), 3600, y=Y)
+
+
+@pytest.mark.parametrize("start", [31_624_000, 900_000_000])
+@pytest.mark.parametrize("step", [100, 4000, 20_000])
+def test_ticks_of_unknown_length(start, step):
+    columns = {"timestamp": start + step * K, "y": Y}
+    with pytest.raises(rw.InputError, match="--time-unit"):
+        read(columns)
+    assert_log(read(columns, time_unit="us"), step / 1e6, y=Y)
+    assert_log(read(columns | {"xyz[0]": U}), step / 1e6, y=Y)
+    assert_log(read(columns, dt=0.1), 0.1, y=Y)
+
+
+@pytest.mark.parametrize("times", [900 * K, 1_700_000_000 + 3600 * K, 1_700_000_000 + 120 * K])
+def test_round_steps_are_seconds(times):
+    assert read({"time": times, "y": Y}).dt == times[1] - times[0]
+
+
+@pytest.mark.parametrize("form", ["%m.%d.%y %H:%M", "%d.%m.%y %H:%M", "%m.%d.%Y %H:%M", "%y.%m.%d %H:%M"])
+def test_dotted_dates_in_any_order(form):
+    record = read({"when": DATES.strftime(form), "y": Y})
+    assert_log(record, 3600, y=Y)
+    assert record.frame["when"][0] == DATES[0]
+
+
+def test_dotted_days_that_could_be_months():
+    days = pd.date_range("2024-03-01", periods=10)
+    assert read({"when": days.strftime("%d.%m.%Y"), "y": Y[:10]}).dt == 86_400
+    with pytest.warns(rw.DataWarning, match="--date-order"):
+        read({"when": days.strftime("%m.%d.%Y"), "y": Y[:10]})
+    assert read({"when": days.strftime("%m.%d.%Y"), "y": Y[:10]}, date_order="mdy").dt == 86_400
+
+
+def test_a_placeholder_interval():
+    above = "Samples\t1\t1\nDelta_X\t1.0\t1.0\n"
+    assert_log(read(text({"X_Value": T, "u": U, "y": Y}, above, sep="\t")))
+    with pytest.warns(rw.DataWarning, match="placeholder"):
+        read(text({"X_Value": "", "u": U, "y": Y}, above, sep="\t"))
+
+
+@pytest.mark.parametrize("mark", [9.9e37, -9.9e37, 9.91e37, 3.4028235e38, 1e38, 9.99999e99])
+def test_overload_marks_are_missing(mark):
+    with pytest.warns(rw.DataWarning, match="overload"):
+        assert_log(read(LOG.assign(y=np.where(K % 50 == 7, mark, Y))), y=np.where(K % 50 == 7, np.nan, Y))
+
+
+def test_values_that_are_merely_large_or_round_stay():
+    assert_log(read(LOG.assign(y=1e36 * Y, u=999.0 * (U > 5))), y=1e36 * Y, u=999.0 * (U > 5))
+
+
+@pytest.mark.parametrize("mark", [-999, 9999.9, -32768])
+def test_a_likely_placeholder_is_named(mark):
+    log = LOG.assign(y=np.where(K == 7, mark, Y))
+    with pytest.warns(rw.DataWarning, match=f"--missing={mark}"):
+        read(log)
+    assert read(log, missing=mark).frame["y"].isna().sum() == 1
+
+
+@pytest.mark.parametrize("header", ["101,102", "Time,0.5,1.5", "depth,10,20", "t;0,5;1,5"])
+def test_numbers_as_names(header):
+    separator = ";" if ";" in header else ","
+    names = header.split(separator)
+    body = text(
+        LOG.iloc[:, -len(names) :], header=False, sep=separator, decimal=".,"[";" in header], float_format="%.5f"
+    )
+    record = read(f"{header}\n{body}")
+    assert list(record.frame) == names
+    np.testing.assert_array_equal(record.frame[names[-1]], Y)
+
+
+def test_a_first_row_that_could_be_either():
+    counts = text({"a": (10 * U).astype(int), "b": Y.astype(int)}, "101,102\n", header=False)
+    with pytest.warns(rw.DataWarning, match="--header"):
+        assert len(read(counts).frame) == 121
+    assert (list(read(counts, header=True).frame), len(read(counts, header=False).frame)) == (["101", "102"], 121)
+    assert len(read(text({"t": T + 0.25, "y": Y}, "-0.25,20\n", header=False)).frame) == 121
+
+
+def test_stacked_variables_are_named():
+    blocks = "".join(f"# {name}\n" + text({name: LOG[name]}, header=False) for name in "uy")
+    with pytest.warns(rw.DataWarning, match="2 blocks of 120"):
+        read(blocks)
+
+
+@pytest.mark.parametrize(("before", "after"), [(0, 1), (0, 300), (20, 0)])
+def test_rows_of_zeros_that_pad_a_buffer(before, after):
+    rows = np.pad(LOG.assign(time=T + 7), ((before, after), (0, 0)))
+    assert_log(read(pd.DataFrame(rows, columns=LOG.columns)))
+
+
+def test_zeros_under_a_running_clock():
+    with pytest.warns(rw.DataWarning, match="last 20 rows.*--to"):
+        read(LOG.assign(u=U * (K < 100), y=Y * (K < 100)))
+    assert len(read({"time": T, "u": 1.0 * (K > 9), "y": np.maximum(K - 10, 0)}).frame) == 120
+
+
+@pytest.mark.parametrize("other", [0.05, 1.0, 5.0, 100.0])
+def test_a_rate_that_changes(other):
+    times = np.cumsum(np.where(K < 80, 0.5, other))
+    with pytest.warns(rw.DataWarning, match="rate varies.*--resample"):
+        read({"time": times, "y": Y})
+    assert_log(read({"time": times, "y": Y}, stop=40), y=Y[:80])
+
+
+@pytest.mark.parametrize(
+    ("times", "form"),
+    [(4e-6 * np.arange(4000), "%.2e"), (2e-4 * np.arange(-3000, 2000), "%.2e"), (0.004 * np.arange(5000), "%.4g")],
+)
+def test_times_with_too_few_digits(times, form):
+    values = np.resize(Y, len(times))
+    assert_log(read({"time": [form % time for time in times], "y": values}), times[1] - times[0], y=values)
+
+
+@pytest.mark.parametrize(("separator", "gap"), [(",", " "), (";", ""), ("\t", " "), (" ", "")])
+def test_cells_with_units(separator, gap):
+    level = [f"{1e3 * y:.2f}{gap}mV" if k % 9 == 0 else f"{y}{gap}V" for k, y in enumerate(Y)]
+    columns = {"time": [f"{1e3 * t:g}{gap}ms" for t in T], "u": [f"{u}{gap}%" for u in U], "y": level}
+    record = read(text(columns, sep=separator).replace(".", ".,"[separator == ";"]))
+    assert_log(record)
+    assert record.units == {"time": "ms", "u": "%", "y": "V"}
+    level[50] = f"3{gap}A"
+    with pytest.raises(rw.InputError, match="line 52"):
+        read(text(columns, sep=separator))
+
+
+def test_a_column_of_units_that_change():
+    milli = K % 9 == 0
+    record = read({"time": T, "y": np.where(milli, 1e3 * Y, Y), "range": np.where(milli, "mV", "V")})
+    assert_log(record, y=Y)
+    assert record.units == {"y": "V"}
+
+
+@pytest.mark.parametrize(
+    ("encoding", "header"),
+    [
+        ("gbk", "时间,电压"),
+        ("big5", "時間,電壓"),
+        ("cp932", "時間,温度"),
+        ("cp949", "시간,전압"),
+        ("cp1251", "Время,Ток"),
+    ],
+)
+def test_short_headers_in_legacy_code_pages(encoding, header):
+    record = rw.read(io.BytesIO(text({"t": T, "y": Y}, f"{header}\n", header=False).encode(encoding)))
+    assert (",".join(record.frame), record.dt) == (header, 0.5)
+
+
+def test_a_name_that_is_asked_for_settles_the_code_page():
+    assert_log(rw.read(io.BytesIO(text({"t": T, "阀门": Y}).encode("gbk")), columns="阀门"), **{"阀门": Y})
+
+
+def test_padding_in_frequency_responses():
+    rows = "".join(f"{k + 1} 0.5 0.25 0 0\n" for k in range(6))
+    found = read_frequency(Content("a.s1p", f"# Hz S RI R 50\n{rows}".encode()))
+    assert (found.hertz.tolist(), set(found.response.ravel())) == ([1, 2, 3, 4, 5, 6], {0.5 + 0.25j})
+    with pytest.raises(rw.InputError, match="5 numbers"):
+        read_frequency(Content("a.s1p", rows.replace("0 0", "1 0").encode()))
+    for lead, kept in [("0,0,0\n" * 3, 6), ("0,0,0\n", 6), ("0,2,0\n", 7)]:
+        table = "freq,real,imag\n" + lead + rows.replace(" 0 0", "").replace(" ", ",")
+        assert len(read_frequency(io.StringIO(table)).hertz) == kept
+
+
+def long_form(tag="tag", value="value", lag=0.0):
+    parts = [pd.DataFrame({"time": T + lag * (name == "y"), tag: name, value: LOG[name]}) for name in "uy"]
+    return pd.concat(parts, ignore_index=True)
+
+
+@pytest.mark.parametrize("names", [("tag", "value"), ("Messpunkt", "Wert"), ("what", "value"), ("TagName", "x")])
+@pytest.mark.parametrize("lag", [0, 0.1, 0.25])
+@pytest.mark.parametrize("order", ["by tag", "by time", "newest first"])
+def test_long_form(names, lag, order):
+    rows = long_form(*names, lag)
+    assert_log(read(rows if order == "by tag" else rows.sort_values("time", ascending=order == "by time")))
+
+
+def test_long_form_with_numbered_tags_or_without_a_header():
+    rows = long_form("nr").sort_values("time")
+    assert_log(read(text(rows, header=False)))
+    assert_log(read(rows.assign(nr=np.where(rows["nr"] == "u", 1, 2))), **{"nr 1": U, "nr 2": Y})
+
+
+def test_long_form_with_units_quality_and_states():
+    rows = long_form().astype({"value": object}).assign(unit=np.repeat(["%", "m"], 120), quality="Good")
+    rows.loc[130, "quality"], rows.loc[140, ["value", "quality"]] = "Bad", ["I/O Timeout", "Bad"]
+    pump = pd.DataFrame({"time": T[[0, 9, 70]], "tag": "pump", "value": ["OFF", "ON", "OFF"]})
+    record = read(pd.concat([rows, pump]))
+    assert_log(record, u=U, y=np.where((K == 10) | (K == 20), np.nan, Y), pump=(K >= 9) & (K < 70))
+    assert record.units == {"u": "%", "y": "m"}
+
+
+def test_a_bad_value_costs_only_its_tag():
+    rows = long_form().astype({"value": object})
+    rows.loc[130, "value"] = "oops"
+    assert_log(read(rows, columns="u"), u=U)
+    with pytest.raises(rw.InputError, match=r"line 132.*value of y"):
+        read(rows)
+
+
+def test_long_form_with_two_columns_of_tags():
+    rows = pd.concat([long_form().assign(site=site) for site in ("north", "south")])
+    assert_log(read(rows.sort_values("time")), **{"u.north": U, "y.south": Y})
+
+
+def test_what_is_not_long_form():
+    for labels in (np.where(K < 60, "auto", "manual"), np.where(U > 5, "heat", "idle"), np.resize(["a", "b"], 120)):
+        assert_log(read(LOG.assign(mode=labels)))
+    assert read(pd.concat([LOG.assign(name=name) for name in "ab"])).starts == (0, 120)
+    assert "value" in read(long_form(), tag="none").frame
+    with pytest.warns(rw.DataWarning, match="--tag 2"):
+        read(long_form("a", "b"))
+    assert_log(read(long_form("a", "b"), tag="a"))
+
+
+def test_a_tag_that_is_logged_on_change():
+    rows = long_form()
+    rows = rows[rows["value"].diff() != 0]
+    assert_log(read(rows.sort_values("time")))
+
+
+def test_a_time_column_for_each_signal():
+    assert_log(read({"t1": pd.Series(T[::4]), "u": pd.Series(U[::4]), "t2": pd.Series(T), "y": pd.Series(Y)}))
+    assert_log(read({"time": T, "u": U, "step time": T % 10, "y": Y}))
+
+
+def test_rows_that_merge_two_clocks():
+    rows = long_form(lag=0.1).pivot(index="time", columns="tag", values="value").reset_index()
+    assert_log(read(rows))
+
+
+def test_a_slow_input_is_held_and_the_output_sets_the_grid():
+    signals = read_signals([io.StringIO(text(LOG.assign(u=np.where(K % 4, np.nan, U))))], ["u"], ["y"], {})
+    np.testing.assert_array_equal(np.hstack([signals.u[0], signals.y[0]]), LOG[["u", "y"]])
+
+
+@given(seed=st.integers(0, 9999), lost=st.sampled_from([0, 0.05, 0.2]))
+def test_plain_logs_raise_no_doubt(seed, lost):
+    rng = np.random.default_rng(seed)
+    log = plant_log(120, seed=seed)[(rng.random(120) >= lost) | (K == 0)]
+    assert read(log).warnings == read(text(log[["u", "y"]], header=False)).warnings == ()
