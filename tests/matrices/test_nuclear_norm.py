@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from interior_point_stalls import awkward_problem
 from numpy.testing import assert_allclose
 from scipy import sparse
 
@@ -228,3 +229,19 @@ def test_stopping_short_is_reported(options, status):
 def test_bad_input(options):
     with pytest.raises(rw.InputError):
         rw.minimize_nuclear_norm(**{"basis": BASIS, "offset": OFFSET} | options)
+
+
+@pytest.mark.parametrize("seed", [362, 441, 678, 1169, 1171])
+def test_dependent_and_badly_scaled_matrices_under_inequalities(seed):
+    problem = awkward_problem(seed)
+    found, (rows, limits), x = (
+        rw.minimize_nuclear_norm(**problem),
+        problem["inequalities"],
+        cp.Variable(len(problem["basis"])),
+    )
+    matrix = sum(x[index] * each for index, each in enumerate(problem["basis"])) - problem["offset"]
+    cost = cp.normNuc(matrix) + problem["quadratic"] @ cp.square(x) / 2
+    best = cp.Problem(cp.Minimize(cost), [rows @ x <= limits]).solve("CLARABEL")
+    x.value = found.x
+    assert found.status == "converged" and (rows @ found.x <= limits + 1e-6).all()
+    assert cost.value == pytest.approx(best, rel=1e-5, abs=1e-4)

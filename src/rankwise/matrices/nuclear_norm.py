@@ -111,6 +111,10 @@ def minimize_nuclear_norm(
         found = _newton(solved, tol, limit or _NEWTON_ITERATIONS, progress)
         if found.status is not Status.CONVERGED:
             require_feasible(problem.inequalities, problem.equalities, tol)
+        if found.status is Status.STALLED and (other := problem.separated()) is not None:
+            again = _newton(other, tol, limit or _NEWTON_ITERATIONS, None)
+            if max(again.gap, again.residual) < max(found.gap, found.residual):
+                solved, found = other, again._replace(iterations=found.iterations + again.iterations)
         x = solved.unknowns(found.x).reshape(shape)
     else:
         posed = Problem(problem.operator, fit, offset=problem.offset if problem.offset.any() else None)

@@ -78,18 +78,51 @@ class NuclearProblem:
         values = linalg.svdvals(basis.flat)
         if values[numerical_rank(values, (basis.size,)) - 1] > _NEARLY_DEPENDENT * values[0]:
             return self  # the solver deals with exact dependence, and the other terms keep their form
-        curvature = np.diag(self.quadratic) if self.quadratic.ndim == 1 else self.quadratic
-        others = np.vstack([curvature, self.inequalities[0], self.equalities[0]])
-        peaks = np.abs(others).max(axis=1)
-        effects = np.vstack([basis.flat.T, others[peaks > 0] / peaks[peaks > 0, None]])
-        _, values, vectors = linalg.svd(effects, full_matrices=False)
+        _, values, vectors = linalg.svd(np.vstack([basis.flat.T, self._other_rows()]), full_matrices=False)
         rank = numerical_rank(values, (basis.size,))
-        mixing, free = vectors[:rank].T / values[:rank], np.full(rank, np.inf)
+        mixing = vectors[:rank].T / values[:rank]
+        return self._mixed(mixing, mixing.T @ basis.flat, values[:rank] * (vectors[:rank] @ self.center))
+
+    def separated(self) -> "NuclearProblem | None":
+        """With the unknowns that change the matrix apart from those that can't; None unless there are both kinds.
+
+        Near the optimum the norm's share of the Newton matrix grows without bound, and its rounding would swamp the
+        directions in which only the other terms act. The problem has no bounds.
+        """
+        if not isinstance(basis := self.operator, MatrixBasis):
+            return None
+        flat, others = basis.basis().reshape(basis.size, -1), self._other_rows()
+        vectors, values, _ = linalg.svd(flat, full_matrices=basis.size > flat.shape[1])
+        rank = numerical_rank(values, flat.shape)
+        if not (0 < rank < basis.size and len(others)):
+            return None
+        acting, idle = vectors[:, :rank] / values[:rank], vectors[:, rank:]
+        _, values, turn = linalg.svd(others @ idle, full_matrices=False)
+        kept = numerical_rank(values, others.shape, 1.0)
+        idle = idle @ turn[:kept].T / values[:kept]
+        # The idle unknowns take up what they can of the others' effect on the other terms.
+        acting = acting - idle @ ((others @ idle).T @ (others @ acting))
+        mixing, effects = np.hstack([acting, idle]), np.vstack([flat.T, others])
+        center = linalg.lstsq(effects @ mixing, effects @ self.center)[0]
+        return self._mixed(mixing, np.vstack([acting.T @ flat, np.zeros((kept, flat.shape[1]))]), center)
+
+    @property
+    def _curvature(self) -> Array:
+        return np.diag(self.quadratic) if self.quadratic.ndim == 1 else self.quadratic
+
+    def _other_rows(self) -> Array:
+        """The rows of the quadratic term and of the constraints, each with a peak of one."""
+        rows = np.vstack([self._curvature, self.inequalities[0], self.equalities[0]])
+        peaks = np.abs(rows).max(axis=1)
+        return np.asarray(rows[peaks > 0] / peaks[peaks > 0, None])
+
+    def _mixed(self, mixing: Array, flat: Array, center: Array) -> "NuclearProblem":
+        free = np.full(len(flat), np.inf)
         return NuclearProblem(
-            MatrixBasis(mixing.T @ basis.flat, basis.shape),
+            MatrixBasis(flat, self.operator.output_shape),
             self.offset,
-            mixing.T @ curvature @ mixing,
-            values[:rank] * (vectors[:rank] @ self.center),
+            mixing.T @ self._curvature @ mixing,
+            center,
             -free,
             free,
             (self.inequalities[0] @ mixing, self.inequalities[1]),

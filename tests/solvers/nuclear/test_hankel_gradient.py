@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 import rankwise as rw
+from rankwise.solvers.nuclear import choice
 from rankwise.solvers.nuclear.first_order.dual_gradient import dual_gradient
 from rankwise.solvers.nuclear.first_order.hankel_gradient import hankel_gradient
 from rankwise.solvers.nuclear.fits import Quadratic
@@ -57,3 +58,10 @@ def test_a_record_with_nothing_to_denoise():
     for y, weight in (0 * u, 1), (2 * u, 1), (u[::-1], 0):
         assert_allclose(rw.denoise(y, u, weight=weight, block_rows=ROWS).x, y, atol=1e-9)
     assert rw.denoise(u[::-1], u, weight=0.001, block_rows=ROWS, max_iterations=1).status == "converged"
+
+
+def test_momentum_takes_over_from_plain_gradient_steps_and_the_result_says_so(monkeypatch):
+    monkeypatch.setattr(choice, "_PLAIN_GRADIENT_ITERATIONS", 5)
+    found, best = (rw.denoise(*record(), block_rows=5, method=method) for method in ("dual_gradient", "admm"))
+    assert found.method == "accelerated_dual_gradient"
+    assert found.objective == pytest.approx(best.objective, rel=2e-4)

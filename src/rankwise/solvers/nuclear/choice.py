@@ -17,6 +17,8 @@ from rankwise.solvers.nuclear.second_order import is_hankel, newton_bytes, newto
 # With a gap above this at the start, dual gradient steps never finished within their trial.
 EASY_GAP, _TRIAL_ITERATIONS = 0.06, 8
 _NEWTON_ITERATIONS = 12
+# Fazel, Pong, Sun and Tseng give up on gradient projection after this many steps.
+_PLAIN_GRADIENT_ITERATIONS = 2000
 # ADMM's usual iterations for each digit of the gap, with a quadratic fit and with any other.
 _QUADRATIC_PACE, _SPLIT_PACE = 12, 50
 # The interior-point method is not chosen unasked if it would take more than this share of the memory allowed.
@@ -36,6 +38,16 @@ def plan(problem: Problem, tol: float, first_gap: float, tried: bool = False) ->
             stages.append(Stage("admm", break_even))
         stages.append(Stage("interior_point"))
     return [*stages, Stage("admm")]
+
+
+def asked_for(method: str) -> list[Stage]:
+    """The stages of a method that the caller named.
+
+    On a badly conditioned dual no rule for the step rescues plain gradient projection, so momentum takes over.
+    """
+    if method == "dual_gradient":
+        return [Stage(method, _PLAIN_GRADIENT_ITERATIONS), Stage("accelerated_dual_gradient")]
+    return [Stage(method)]
 
 
 def _admm_cost(problem: Problem) -> float:

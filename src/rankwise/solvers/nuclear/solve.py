@@ -9,11 +9,11 @@ from rankwise.checks import as_choice, require_memory
 from rankwise.errors import InputError
 from rankwise.norms.scaling import binary_unit
 from rankwise.results import Progress, Status
-from rankwise.solvers.nuclear.choice import plan
+from rankwise.solvers.nuclear.choice import asked_for, plan
 from rankwise.solvers.nuclear.first_order.admm import MEMORY
 from rankwise.solvers.nuclear.fits import Quadratic
 from rankwise.solvers.nuclear.problem import Iterate, Problem, Solution
-from rankwise.solvers.nuclear.run import FIRST_ORDER, TASK, Run, Stage
+from rankwise.solvers.nuclear.run import FIRST_ORDER, TASK, Run
 from rankwise.solvers.nuclear.second_order import newton_suits
 from rankwise.solvers.nuclear.start import cold_start, head_start, warm_start
 from rankwise.threads import SMALL_PRODUCT, one_thread
@@ -69,7 +69,7 @@ def _solve_scaled(
     else:
         known = (head.iterations, head.gap) if head.gap > tol else None
         run = Run(problem, Iterate(head.x, head.dual), tol, max_iterations, progress, known)
-    for stage in plan(problem, tol, run.estimate, head is not None) if method == "auto" else [Stage(method)]:
+    for stage in plan(problem, tol, run.estimate, head is not None) if method == "auto" else asked_for(method):
         run.follow(stage)
     return run.finish()
 

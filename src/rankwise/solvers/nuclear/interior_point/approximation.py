@@ -23,7 +23,7 @@ from rankwise.threads import SMALL_FACTORIZATION, one_thread
 Constraints = tuple[Array, Array]
 
 # Passes of iterative refinement on a Newton step, taken while they leave the dual residual above this share of tol.
-_REFINEMENTS, _REFINED = 4, 0.01
+_REFINEMENTS, _REFINED = 15, 0.01
 # A basis matrix this much shorter than the longest may be rounding error of the Gram matrix, so it sets no scale.
 _UNUSED = 1e-7
 # Constraints are met relative to the size of x, or to this share of the data where x is smaller.
@@ -150,7 +150,7 @@ class _Approximation:
         room = self.bounds - self.rows @ x
         violation = max(np.max(-room, initial=0), np.abs(self.fixed @ x - self.values).max(initial=0))
         return Measure(
-            norm + float((x - self.center) @ self._curve(x - self.center)) / 2,
+            norm + max(float((x - self.center) @ self._curve(x - self.center)), 0.0) / 2,
             norm - float(np.vdot(point.matrix, point.dual)) + float(multiplier @ np.abs(room)),
             max(
                 float(violation / max(np.abs(x / self.scale).max(), _SMALLEST_X)), self._length(self._gradient(iterate))
