@@ -107,3 +107,23 @@ def test_the_default_path_spans_the_ranks_and_is_drawn(tmp_path):
 def test_a_negative_weight_is_refused():
     with pytest.raises(rw.InputError, match="weights"):
         rw.denoise_path(*record(), [1, -1])
+
+
+def test_rows_that_an_index_lacks_are_gaps_and_the_answer_keeps_the_index():
+    y, u = noisy_record(samples=120)
+    clock, kept = pd.to_timedelta(0.5 * np.arange(120), unit="s"), ~np.isin(np.arange(120), [30, 31, 77])
+    weights = np.linspace(1, 2, 120)
+    level, valve = pd.Series(y, clock)[kept], pd.Series(u, clock)
+    found = rw.denoise(level, valve, weight=0.1, block_rows=6, sample_weights=weights[kept], tol=1e-8)
+    plain = rw.denoise(np.where(kept, y, np.nan), u, weight=0.1, block_rows=6, sample_weights=weights, tol=1e-8)
+    assert found.x.index.equals(level.index) and found.realize().model.dt == 0.5
+    assert_allclose(found.x, plain.x[kept], atol=1e-3)
+    assert rw.denoise(level, valve, weight=0.1, block_rows=6, noisy_inputs=True).u.index.equals(level.index)
+
+
+def test_an_index_that_pauses_makes_two_experiments():
+    y, u = noisy_record(samples=120)
+    clock = pd.to_timedelta(np.arange(120) + 1e6 * (np.arange(120) >= 50), unit="s")
+    found = rw.denoise(pd.Series(y, clock), pd.Series(u, clock), weight=0.1, block_rows=6)
+    apart = rw.denoise(np.split(y, [50]), np.split(u, [50]), weight=0.1, block_rows=6)
+    assert_allclose(found.x, np.concatenate(apart.x))

@@ -1,16 +1,13 @@
 """Outputs near the measured ones whose Hankel matrix has a small nuclear norm."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from rankwise.checks import as_choice, as_flag, as_integer, as_number, as_progress
 from rankwise.errors import InputError
-from rankwise.measurements import Measurements, is_several
-from rankwise.norms.nuclear import left_singular
-from rankwise.norms.scaling import binary_unit
+from rankwise.measurements import is_several
 from rankwise.realization.complex_signals import as_record, complex_form, real_form, real_form_weights
 from rankwise.realization.denoise_checks import (
     as_block_rows,
@@ -19,67 +16,14 @@ from rankwise.realization.denoise_checks import (
     channel_warnings,
     require_room,
 )
-from rankwise.realization.hankel_problem import bounded_fit, hankel_matrix, hankel_operator, split_like, weighted_fit
-from rankwise.realization.subspace import Subspace, SubspaceModel, significant_rank, subspace_model
-from rankwise.results import Array, Progress, Result, Status, warn_unless_converged
+from rankwise.realization.denoised import Denoised, Source
+from rankwise.realization.hankel_problem import bounded_fit, hankel_operator, split_like, weighted_fit
+from rankwise.realization.subspace import significant_rank
+from rankwise.results import Array, Progress, warn_unless_converged
 from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.nuclear.fits import Balls, Quadratic
 from rankwise.solvers.nuclear.problem import Iterate, Problem
 from rankwise.solvers.nuclear.solve import MAX_ITERATIONS, METHODS, solve
-
-
-class _Source(NamedTuple):
-    """What ``realize`` needs: the measured outputs beside exact inputs, their weights, and the denoised outputs."""
-
-    record: Measurements
-    weights: Array
-    outputs: list[Array]
-    resolution: float
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Denoised(Result):
-    """``x`` holds the denoised outputs in the form of ``y``, and ``u`` the denoised inputs if they were noisy.
-
-    ``singular_values`` are those of the matrix under the norm, and ``rank`` counts those above a thousandth of the
-    largest. ``misfit`` is the weighted ``|x - y|``. The optimum lies between ``objective * (1 - gap)`` and
-    ``objective``, as the multiplier ``dual`` proves. ``method`` is the one that made the last step.
-    """
-
-    x: Any
-    objective: float
-    gap: float
-    singular_values: Array
-    status: Status
-    iterations: int
-    method: str
-    block_rows: int
-    warnings: tuple[str, ...]
-    u: Any = field(repr=False)
-    dual: Array = field(repr=False)
-    rank: int
-    misfit: float
-    _source: _Source = field(repr=False)
-
-    @reports_breakdown
-    def realize(self, order: int | None = None, *, stable: bool = True, dt: float = 1.0) -> SubspaceModel:
-        """The papers' own model: ``A`` and ``C`` from the range of ``H(x) P``, and the rest by least squares on ``y``.
-
-        Without an ``order``, the steepest drops of the singular values are tried, and Schwarz's criterion chooses.
-        With ``stable``, poles outside the unit circle are reflected into it, and the result says so.
-        """
-        stable, dt = as_flag(stable, "stable"), as_number(dt, "dt", above=0)
-        record, weights, outputs, resolution = self._source
-        matrix = hankel_matrix(outputs, record.u, self.block_rows)
-        unit = binary_unit(matrix)
-        left, values = left_singular(matrix / unit)
-        subspace = Subspace(record, weights, left, unit * values, resolution)
-        if order is not None and (order := as_integer(order, "order")) > subspace.highest_order:
-            raise InputError(
-                f"order is {order}, but block_rows={self.block_rows} shows at most order {subspace.highest_order} "
-                "in this record; lower order, or denoise with more block_rows."
-            )
-        return subspace_model(subspace, order, stable, dt)
 
 
 @reports_breakdown
@@ -147,8 +91,11 @@ class Denoiser:
         self.tol, self.method = as_number(tol, "tol", above=0, most=0.5), as_choice(method, "method", METHODS)
         self.max_iterations = as_integer(max_iterations, "max_iterations", least=1)
         self.given, self.noisy_inputs = (y, u), as_flag(noisy_inputs, "noisy_inputs")
-        self.data = data = as_record(y, u)
-        self.warnings, self.block_rows = channel_warnings(data, self.noisy_inputs), as_block_rows(block_rows, data)
+        # An index that pauses or restarts cuts an experiment in two.
+        self.whole = whole = as_record(y, u)
+        self.data = data = whole._replace(y=_cut(whole.y, whole.breaks), u=_cut(whole.u, whole.breaks))
+        self.warnings = (*whole.notes, *channel_warnings(data, self.noisy_inputs))
+        self.block_rows = as_block_rows(block_rows, data)
         require_room(data, self.block_rows, self.noisy_inputs)
 
         signals, exact = list(data.y), list(data.u)
@@ -156,11 +103,12 @@ class Denoiser:
             signals, exact = [np.hstack(pair) for pair in zip(data.y, data.u, strict=True)], [a[:, :0] for a in data.u]
         self.copies, real = 1 + np.iscomplexobj(signals[0]), real_form(signals)
         self.operator = hankel_operator(real, real_form(exact), self.block_rows)
-        weights = as_sample_weights(sample_weights, signals)
+        given = whole.at_given_rows(split_like(np.vstack(signals), whole.y))
+        weights = 1.0 if sample_weights is None else self._on_grid(as_sample_weights(sample_weights, given))
         if error_bound is None:
             self.fit = weighted_fit(real, weights if self.copies == 1 else real_form_weights(weights))
         else:
-            self.fit = bounded_fit(real, np.tile(as_error_bounds(error_bound, signals), self.copies))
+            self.fit = bounded_fit(real, np.tile(self._on_grid(as_error_bounds(error_bound, given)), self.copies))
         diagonal = np.einsum("tii->ti", weights) if np.ndim(weights) == 3 else weights
         self.weights = (diagonal * ~np.isnan(np.vstack(signals)))[:, : len(data.outputs)]
 
@@ -178,7 +126,7 @@ class Denoiser:
         resolution = found.gap * objective / weight if weight else 0.0
         record = data._replace(u=tuple(inputs)) if self.noisy_inputs else data
         return Denoised(
-            x=_in_form_of(self.given[0], outputs),
+            x=self._in_form_of(self.given[0], outputs),
             objective=objective,
             gap=found.gap,
             singular_values=values,
@@ -187,12 +135,33 @@ class Denoiser:
             method=found.method,
             block_rows=self.block_rows,
             warnings=self.warnings,
-            u=_in_form_of(self.given[1], inputs) if self.noisy_inputs else None,
+            u=self._in_form_of(self.given[1], inputs) if self.noisy_inputs else None,
             dual=found.dual,
             rank=significant_rank(values, resolution),
             misfit=self._misfit(found.x),
-            _source=_Source(record, self.weights, outputs, resolution),
+            _source=Source(record, self.weights, outputs, resolution),
         )
+
+    def _on_grid(self, values: Array) -> Array:
+        """Joined values for the caller's rows, moved to the joined grid. A row that the grid adds gets zero."""
+        if not self.whole.rows:
+            return values
+        parts = [np.zeros((len(y), *values.shape[1:])) for y in self.whole.y]
+        for part, rows, given in zip(parts, self.whole.rows, split_like(values, self.whole.rows), strict=True):
+            part[rows[rows >= 0]] = given[rows >= 0]
+        return np.concatenate(parts)
+
+    def _in_form_of(self, given: Any, pieces: Sequence[Array]) -> Any:
+        """At the rows of ``y``, as the caller gave them: one or a list, flat or in columns, with a table's labels."""
+        originals, ys = (list(each) if is_several(each) else [each] for each in (given, self.given[0]))
+        parts, shaped = self.whole.at_given_rows(split_like(np.vstack(pieces), self.whole.y)), []
+        for original, y, part in zip(originals, ys, parts, strict=True):
+            values = part.reshape(-1, *np.shape(original)[1:])
+            if hasattr(original, "iloc"):
+                index = y.index if self.whole.rows and hasattr(y, "iloc") else original.index
+                values = type(original)(values, index=index, **_labels(original, originals[0]))
+            shaped.append(values)
+        return shaped if is_several(given) else shaped[0]
 
     def _misfit(self, x: Array) -> float:
         fit = Quadratic(self.fit.centre, ~self.fit.free) if isinstance(self.fit, Balls) else self.fit
@@ -210,18 +179,15 @@ def _warm_start(start: Denoised, problem: Problem) -> Iterate:
     return Iterate(x, start.dual)
 
 
-def _in_form_of(given: Any, parts: Sequence[Array]) -> Any:
-    """The experiments as the caller gave them: one or a list, flat or in columns, with a table's labels."""
-    originals = list(given) if is_several(given) else [given]
-    shaped = []
-    for original, part in zip(originals, parts, strict=True):
-        values = part.reshape(np.shape(original)).copy()
-        if hasattr(original, "columns"):
-            # Tables with the same names were read in the order of the first.
-            first = list(getattr(originals[0], "columns", ()))
-            by_name = set(first) == set(original.columns) and all(isinstance(name, str) for name in first)
-            values = type(original)(values, index=original.index, columns=first if by_name else original.columns)
-        elif hasattr(original, "iloc"):
-            values = type(original)(values, index=original.index, name=original.name)
-        shaped.append(values)
-    return shaped if is_several(given) else shaped[0]
+def _cut(experiments: Sequence[Array], breaks: Sequence[Sequence[int]]) -> tuple[Array, ...]:
+    pairs = zip(experiments, breaks or [()] * len(experiments), strict=True)
+    return tuple(piece for experiment, rows in pairs for piece in np.split(experiment, list(rows)))
+
+
+def _labels(table: Any, first: Any) -> dict[str, Any]:
+    """Tables with the same names were read in the order of the first."""
+    if not hasattr(table, "columns"):
+        return {"name": table.name}
+    names = list(getattr(first, "columns", ()))
+    by_name = set(names) == set(table.columns) and all(isinstance(name, str) for name in names)
+    return {"columns": names if by_name else table.columns}

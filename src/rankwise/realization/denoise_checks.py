@@ -79,10 +79,8 @@ def require_room(data: Measurements, block_rows: int, noisy_inputs: bool) -> Non
         )
 
 
-def as_sample_weights(value: Any, signals: Sequence[Array]) -> Array | float:
+def as_sample_weights(value: Any, signals: Sequence[Array]) -> Array:
     """Weights for the joined experiments: ``(samples, channels)``, or ``(samples, channels, channels)``."""
-    if value is None:
-        return 1.0
     parts = []
     for weights, signal in zip(_per_experiment(value, "sample_weights", signals), signals, strict=True):
         samples, channels = signal.shape

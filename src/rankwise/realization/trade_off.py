@@ -7,7 +7,8 @@ import numpy as np
 
 from rankwise.checks import as_array, as_progress, require_memory
 from rankwise.errors import InputError
-from rankwise.realization.denoise import Denoised, Denoiser
+from rankwise.realization.denoise import Denoiser
+from rankwise.realization.denoised import Denoised
 from rankwise.results import Array, Progress, Result
 from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.nuclear.solve import MAX_ITERATIONS

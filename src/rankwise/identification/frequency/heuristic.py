@@ -14,7 +14,8 @@ from rankwise.solvers.spectral_sums import singular_values
 # The problem is solved this share inside the tolerance, which leaves room to drop the terms that the barrier keeps
 # just above zero. It is followed until those are the second share of the tolerance.
 _ROOM, _RESOLUTION = 1e-4, 1e-7
-_CURVE_POINTS = 12
+# The curve ends a little past the tolerance that a constant meets.
+_CURVE_POINTS, _PAST = 12, 1.01
 
 
 class Point(NamedTuple):
@@ -34,7 +35,7 @@ def trade_off(units: Units, start: PoleFit, tol: float, progress: Progress | Non
     samples = units.samples
     constant = lower_peak(samples, fit_residues(samples, np.zeros(0, complex)), None)
     least, most = (float(singular_values(fit.errors).max()) for fit in (start, constant))
-    others = np.linspace(least, most, _CURVE_POINTS + 1)[1:].tolist() if most > tol else []
+    others = np.linspace(least, _PAST * most, _CURVE_POINTS + 1)[1:].tolist() if most > tol else []
     points = []
     for index, each in enumerate([tol, *others]):
         if progress is not None:
