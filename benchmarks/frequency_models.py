@@ -3,20 +3,27 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from rankwise.lti.frequency import frequency_response
-from rankwise.lti.peak_gain import peak_gain
-from rankwise.lti.system import System
 
+def clustered_model(seed=0):
+    """To the description of Fazel, Hindi and Boyd, who don't print theirs.
 
-def clustered_system(seed=0):
-    """To the description of Fazel, Hindi and Boyd, who don't print theirs: the frequencies, response and poles.
-
-    Order 8, two inputs and outputs, a peak gain of 1, two pairs of poles near 0.10 Hz and two near 0.24 Hz, and 128
-    samples from 0 to 1 Hz. The dampings, the spread within a cluster and the random B and C are our choice.
+    Order 8, two inputs and outputs, a peak gain of 1, two pairs of poles near 0.10 Hz and two near 0.24 Hz. The
+    dampings, the spread within a cluster and the random B and C are our choice.
     """
     rng = np.random.default_rng(seed)
     omega = 2 * np.pi * np.array([0.098, 0.102, 0.235, 0.245])
     a = block_diag(*(each * np.array([[-0.1, 1], [-1, -0.1]]) for each in omega))
-    system = System(a, rng.normal(size=(8, 2)), rng.normal(size=(2, 8)), np.zeros((2, 2)))
-    hertz = np.linspace(0, 1, 128)
-    return hertz, frequency_response(system, 2 * np.pi * hertz) / peak_gain(system), np.linalg.eigvals(a)
+    b, c = rng.normal(size=(8, 2)), rng.normal(size=(2, 8))
+    peak = np.linalg.norm(sampled((a, b, c), np.linspace(0, 0.3, 1201)), 2, axis=(1, 2)).max()
+    return a, b, c / peak
+
+
+def sampled(model, hertz):
+    a, b, c = model
+    return c @ np.linalg.solve(2j * np.pi * hertz[:, None, None] * np.eye(len(a)) - a, b[None])
+
+
+def clustered_system(seed=0):
+    """That model's 128 frequencies from 0 to 1 Hz, its response there, and its poles."""
+    model, hertz = clustered_model(seed), np.linspace(0, 1, 128)
+    return hertz, sampled(model, hertz), np.linalg.eigvals(model[0])

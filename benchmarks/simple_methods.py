@@ -7,7 +7,11 @@ from itertools import count
 
 import numpy as np
 
-from rankwise.norms.nuclear import clip, left_singular, singular_values
+
+def left_singular(matrix):
+    """Through the small Gram matrix, which is as cheap as the methods that these are compared with."""
+    squares, vectors = np.linalg.eigh(matrix @ matrix.T)
+    return vectors[:, ::-1], np.sqrt(np.maximum(squares[::-1], 0))
 
 
 def subgradient(operator, y, weight):
@@ -17,7 +21,7 @@ def subgradient(operator, y, weight):
         image = operator.apply(x)
         vectors, values = left_singular(image)
         yield np.sum((x - y) ** 2) / 2 + weight * values.sum(), values
-        kept = values > 1e-12 * values[0]
+        kept = values > 1e-7 * values[0]
         polar = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T @ image
         x = x - 2 / (k + 1) * (x - y + weight * operator.adjoint_of_image(polar))
 
@@ -30,8 +34,9 @@ def smoothed_nesterov(operator, y, weight, error):
     x = ahead = y
     while True:
         image = operator.apply(ahead)
-        values = singular_values(image, 1e-6)
+        vectors, values = left_singular(image)
         yield np.sum((ahead - y) ** 2) / 2 + weight * values.sum(), values
-        gradient = ahead - y + weight / width * operator.adjoint_of_image(clip(image, width, 1e-4))
+        slope = (vectors / np.maximum(values, width)) @ vectors.T @ image
+        gradient = ahead - y + weight * operator.adjoint_of_image(slope)
         previous, x = x, ahead - gradient / lipschitz
         ahead = x + momentum * (x - previous)

@@ -1,21 +1,16 @@
-"""Fazel, Pong, Sun and Tseng, section 4.1: tables 4.2, 4.4, 4.5 and 4.6, and figures 4.1 and 4.2.
-
-Liu and Vandenberghe's figures 4 to 10 show the same method on the same records, at weights that they don't print.
-"""
+"""Fazel, Pong, Sun and Tseng, section 4.1: tables 4.2, 4.4, 4.5 and 4.6, and figures 4.1 and 4.2."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import rankwise as rw
-from rankwise.lti.realization import shift_realization
-from rankwise.lti.simulation import powers, propagate
-from rankwise.norms.nuclear import left_singular
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from daisy_references import BLOCK_ROWS, LAYOUTS, WEIGHTS, load
-from measure import SHARED, print_table, shared_tool
+from daisy_references import BLOCK_ROWS, LAYOUTS, MODELS, WEIGHTS, load, paper_model
+from measure import SHARED, geometric_mean, print_table, shared_tool, timed
 from paper_figures import Panel, draw, spectra, wanted
 
 # Table 4.2, problem 1: the iterations at each weight. None of the paper's random data is published.
@@ -26,6 +21,18 @@ ITERATIONS = {
     "linearized_admm": (30, 30, 40, 190),
     "dual_admm": (10, 20, 40, 180),
     "admm": ("", "", "", ""),
+}
+# Tables 4.1 and 4.2: for the samples, order and outputs, at each weight, the objective and the fewest iterations of
+# the four methods that take one SVD an iteration.
+RANDOM = {
+    (2000, 10, 5): ((3.76, 6), (28.7, 10), (170.0, 40), (1010.0, 180)),
+    (2000, 10, 10): ((5.19, 7), (32.9, 20), (105.0, 50), (426.0, 230)),
+    (2000, 20, 5): ((4.57, 9), (20.6, 70), (86.0, 100), (370.0, 420)),
+    (2000, 20, 10): ((8.69, 9), (36.5, 80), (133.0, 80), (619.0, 410)),
+    (4000, 10, 5): ((4.67, 6), (37.3, 10), (175.0, 40), (939.0, 150)),
+    (4000, 10, 10): ((7.57, 6), (55.6, 10), (163.0, 50), (775.0, 180)),
+    (4000, 20, 5): ((6.91, 7), (36.6, 50), (132.0, 70), (609.0, 360)),
+    (4000, 20, 10): ((12.9, 7), (63.4, 60), (177.0, 70), (853.0, 340)),
 }
 # Table 4.4, the column of the dual proximal point method, which converged on every row: rank and fitting error.
 RANKS_AND_ERRORS = {
@@ -47,40 +54,6 @@ TRADE_OFF = (
     (1.748, 3, 0.178, 0.187, 0.097),
     (1.963, 3, 0.177, 0.186, 0.090),
 )
-# Table 4.6: the samples for identification and validation, order, weight, and the two errors.
-MODELS = {
-    "CD_player_arm": (200, 600, 3, 1.556, 0.18, 0.19),
-    "cstr": (250, 700, 3, 1.556, 0.19, 0.20),
-    "dryer": (150, 400, 4, 0.215, 0.069, 0.12),
-    "exchanger": (400, 1000, 5, 0.343, 0.11, 0.23),
-    "thermic_res_wall": (400, 1000, 8, 1.385, 0.14, 0.13),
-    "winding": (250, 600, 3, 0.546, 0.17, 0.17),
-    "glassfurnace": (150, 400, 4, 1.556, 0.22, 0.40),
-    "dryer2": (250, 600, 6, 2.205, 0.28, 0.29),
-}
-
-
-def subspace_model(name, weight, order):
-    """The five steps of section 4.1.2: both errors, the singular values before and after denoising, and the outputs."""
-    fitted, validated = (count + 1 for count in MODELS[name][:2])
-    y, u = load(name, SHARED, validated)
-    outputs, inputs = y.shape[1], u.shape[1]
-    block_rows = (fitted + 1) // (inputs + outputs + 1) + 1
-    x = rw.denoise(y[:fitted], u[:fitted], weight=weight, block_rows=block_rows, tol=1e-6).x
-    operator = rw.operators.ProjectedHankel(x.shape, block_rows, u[:fitted])
-    left, values = left_singular(operator.apply(x))
-    a, c = shift_realization(left[:, :order], outputs)
-    # The paper does not say what it does with unstable poles. Reflecting them reproduces its errors.
-    poles, modes = np.linalg.eig(a)
-    a = (modes * np.where(np.abs(poles) > 1, 1 / poles.conj(), poles) @ np.linalg.inv(modes)).real
-
-    # Appendix C: the outputs are linear in the initial state, B and D.
-    driven = propagate(a, np.einsum("tj,kl->tjkl", u, np.eye(order))).reshape(len(u), -1, order) @ c.T
-    direct = np.einsum("tj,ik->tijk", u, np.eye(outputs)).reshape(len(u), outputs, -1)
-    regressors = np.concatenate([powers(a, c, len(u)), driven.swapaxes(1, 2), direct], axis=2)
-    misfit = y - regressors @ np.linalg.lstsq(regressors[:fitted].reshape(x.size, -1), y[:fitted].ravel())[0]
-    errors = [np.linalg.norm(misfit[:n]) / np.linalg.norm(y[:n] - y[:n].mean(axis=0)) for n in (fitted, validated)]
-    return *errors, left_singular(operator.apply(y[:fitted]))[1], values, (y, y - misfit)
 
 
 def random_data():
@@ -95,6 +68,17 @@ def random_data():
         ["method", *(f"weight {weight:g}" for weight in WEIGHTS)],
         rows,
     )
+
+
+def larger_random_data():
+    rows, baseline = [], shared_tool("baseline")
+    for number, ((samples, order, outputs), published) in enumerate(RANDOM.items(), 1):
+        y, u = baseline.random_problem(samples, order=order, outputs=outputs)
+        for weight, (objective, iterations) in zip(WEIGHTS, published, strict=True):
+            found, seconds = timed(partial(rw.denoise, y, u, weight=weight, block_rows=2 * order + 2))
+            rows.append([number, weight, objective, found.objective, iterations, found.iterations, seconds])
+    header = ["problem", "weight", "published objective", "ours", "fewest published iterations", "ours", "seconds"]
+    print_table("Table 4.2, all eight problems, by the default method (other draws)", header, rows)
 
 
 def real_data():
@@ -112,52 +96,44 @@ def real_data():
 def trade_off():
     rows = []
     for weight, order, *published in TRADE_OFF:
-        *errors, _, after, _ = subspace_model("CD_player_arm", weight, order)
-        pairs = zip(published, [*errors, after.sum()], strict=True)
-        rows.append([weight, order, *(value for pair in pairs for value in pair)])
-    header = ["weight", "order", "published identification error", "ours", "published validation error", "ours"]
-    print_table(
-        "Table 4.5 and figure 4.1, with unstable poles reflected", [*header, "published nuclear norm", "ours"], rows
-    )
-    *_, before, after, outputs = subspace_model("CD_player_arm", 1.556, 3)
+        solution, _, errors = paper_model("CD_player_arm", SHARED, order, weight)
+        pairs = zip(published, [*errors, solution.singular_values.sum()], strict=True)
+        rows.append([weight, order, solution.rank, *(value for pair in pairs for value in pair)])
+    header = ["weight", "published rank", "ours", "published identification error", "ours"]
+    header += ["published validation error", "ours", "published nuclear norm", "ours"]
+    print_table("Table 4.5 and figure 4.1, with unstable poles reflected", header, rows)
+    before, after = (paper_model("CD_player_arm", SHARED, 3, weight)[0].singular_values for weight in (0, 1.556))
     rows = [[name, *(values[:8] / values[0])] for name, values in (("measured", before), ("denoised", after))]
     print_table("Figure 4.2: singular values over the largest (published: a drop after 3)", ["", *range(1, 9)], rows)
-    if wanted():
-        draw_cd_arm(before, after, *outputs)
-
-
-def draw_cd_arm(before, after, measured, simulated):
-    runs = [subspace_model("CD_player_arm", weight, 3) for weight in np.geomspace(0.1, 3, 8)]
-    norms = [run[3].sum() for run in runs]
-    curves = {name: (norms, [run[k] for run in runs]) for k, name in enumerate(("identification", "validation"))}
+    if not wanted():
+        return
+    runs = [paper_model("CD_player_arm", SHARED, 3, weight) for weight in np.geomspace(0.1, 3, 8)]
+    norms = [run[0].singular_values.sum() for run in runs]
+    curves = {name: (norms, [run[2][k] for run in runs]) for k, name in enumerate(("identification", "validation"))}
     _, _, fitted, validated, norms = zip(*TRADE_OFF, strict=True)
     curves |= {"published identification": (norms, fitted), "published validation": (norms, validated)}
     panels = Panel("nuclear norm", "error (ours at order 3)", curves, "x"), spectra(measured=before, denoised=after)
     draw("fazel_pong_sun_tseng_4", "Fazel, Pong, Sun and Tseng, figures 4.1 and 4.2", *panels)
-    time = np.arange(len(measured))
-    panels = [
-        Panel("sample", f"output {k + 1}", {"measured": (time, measured[:, k]), "model": (time, simulated[:, k])})
-        for k in range(2)
-    ]
-    draw("liu_vandenberghe_10", "Liu and Vandenberghe, figure 10", *panels, columns=1)
 
 
 def models():
-    rows, panels = [], []
+    rows, ratios = [], []
     for name, (_, _, order, weight, fitted, validated) in MODELS.items():
-        ours = subspace_model(name, weight, order)
-        rows.append([name, order, weight, fitted, ours[0], validated, ours[1]])
-        panels.append(spectra(name, measured=ours[2], denoised=ours[3]))
-    header = ["record", "order", "weight", "published identification error", "ours", "published validation error"]
-    print_table("Table 4.6, at the published orders and weights, likewise", [*header, "ours"], rows)
-    draw("liu_vandenberghe_4_to_8", "Liu and Vandenberghe, figures 4 to 8: eight of the ten records", *panels)
+        solution, _, errors = paper_model(name, SHARED, order, weight)
+        rows.append([name, weight, order, solution.realize().order, fitted, errors[0], validated, errors[1]])
+        ratios.append(np.divide(errors, (fitted, validated)))
+    means = [geometric_mean(column) for column in np.transpose(ratios)]
+    rows.append(["ours over published, geometric mean", "", "", "", "", means[0], "", means[1]])
+    header = ["record", "weight", "order", "order left to realize", "published identification error", "ours"]
+    print_table("Table 4.6, at the published orders and weights", [*header, "published validation error", "ours"], rows)
 
 
 def main():
-    random_data()
     real_data()
     trade_off()
     models()
+    random_data()
+    larger_random_data()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Fazel, Pong, Sun and Tseng, section 5: problem 1 of table 5.1, and the comparison with Cadzow's method."""
+"""Fazel, Pong, Sun and Tseng, section 5: table 5.1, and the comparison with Cadzow's method."""
 
 import sys
 from pathlib import Path
@@ -10,8 +10,15 @@ import rankwise as rw
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from measure import print_table, timed
 
-# For each weight: the objective, and the iterations of primal ADMM2, which is the paper's best method here.
-PUBLISHED = {0.01: (5.38, 30), 0.1: (27.3, 70), 1.0: (41.8, 20), 10.0: (43.8, 20)}
+WEIGHTS = (0.01, 0.1, 1.0, 10.0)
+# For the channels and lags, at each weight: the objective, and the iterations of primal ADMM2, the paper's best here.
+PUBLISHED = {
+    (20, 100): ((5.38, 30), (27.3, 70), (41.8, 20), (43.8, 20)),
+    (30, 100): ((9.12, 30), (49.9, 40), (70.4, 20), (71.6, 20)),
+    (20, 200): ((7.16, 30), (40.2, 40), (52.9, 20), (53.3, 20)),
+    (30, 200): ((13.5, 30), (87.4, 40), (123.0, 20), (125.0, 20)),
+}
+# Problem 1 at a weight of 1.
 OTHER_METHODS = {"linearized_admm": 200, "dual_admm": 110, "dual_proximal_point": 14}
 ORDER, BLOCK_ROWS, SAMPLES = 10, 21, 1000
 
@@ -30,7 +37,7 @@ def covariances(channels, lags):
 
 
 def solve(data, weight, method):
-    """Problem 5.1, divided by its weight."""
+    """Problem 5.1, divided by its weight. The table's matrix holds lag 0, which ``realize_covariances`` leaves out."""
     options = {"quadratic": ~np.isnan(data) / weight, "center": np.nan_to_num(data), "method": method, "tol": 1e-4}
     return timed(lambda: rw.minimize_nuclear_norm(rw.operators.Hankel(data.shape, BLOCK_ROWS), **options))
 
@@ -57,15 +64,19 @@ def cadzow(data, rank, radius, limit=200):
 
 
 def main():
-    data, rows = covariances(20, 100), []
-    for weight, (objective, iterations) in PUBLISHED.items():
-        found, seconds = solve(data, weight, "admm")
-        rows.append((weight, "admm", objective, weight * found.objective, iterations, found.iterations, seconds))
-    for method, iterations in OTHER_METHODS.items():
-        found, seconds = solve(data, 1.0, method)
-        rows.append((1.0, method, PUBLISHED[1.0][0], found.objective, iterations, found.iterations, seconds))
-    header = ["mu", "method", "published objective", "ours", "published iterations", "ours", "seconds"]
-    print_table("Table 5.1, problem 1 (another draw of the random system, so the objectives differ)", header, rows)
+    rows = []
+    for number, (sizes, published) in enumerate(PUBLISHED.items(), 1):
+        data = covariances(*sizes)
+        for weight, (objective, iterations) in zip(WEIGHTS, published, strict=True):
+            found, seconds = solve(data, weight, "admm")
+            rows.append(
+                (number, weight, "admm", objective, weight * found.objective, iterations, found.iterations, seconds)
+            )
+        for method, iterations in OTHER_METHODS.items() if number == 1 else ():
+            found, seconds = solve(data, 1.0, method)
+            rows.append((number, 1.0, method, published[2][0], found.objective, iterations, found.iterations, seconds))
+    header = ["problem", "mu", "method", "published objective", "ours", "published iterations", "ours", "seconds"]
+    print_table("Table 5.1 (other draws of the random system, so the objectives differ)", header, rows)
 
     data = covariances(4, 100)
     noise = 4 * np.sqrt(100 / SAMPLES)
