@@ -72,6 +72,48 @@ def test_zero_has_rank_zero():
     assert rw.minimize_rank(x, x <= 1).rank == rw.minimize_rank(x - 5).rank == 0
 
 
+FITS = {
+    "sum of squares": lambda miss, radius: cp.sum_squares(miss) <= radius**2,
+    "norm": lambda miss, radius: cp.norm(miss, "fro") <= radius,
+    "squared entries": lambda miss, radius: 3 * cp.sum(cp.square(miss)) - 3 * radius**2 <= 0,
+    "cubed entries": lambda miss, radius: cp.power(cp.abs(miss), 3) <= (radius / 3) ** 3,
+    "quadratic form": lambda miss, radius: cp.quad_form(cp.vec(miss, "C"), np.eye(9) / radius**2) <= 1,
+    "cone": lambda miss, radius: cp.SOC(cp.Constant(radius), cp.vec(miss, "C")),
+}
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1e7])
+@pytest.mark.parametrize("name", FITS)
+def test_the_rank_does_not_depend_on_the_units(name, scale):
+    x, target = cp.Variable((3, 3)), np.diag([3.0, 2.0, 0.02])
+    found = rw.minimize_rank(x, [FITS[name](x - scale * target, 0.1 * scale)], reweightings=1)
+    assert (found.rank, found.status) == (2, "converged")
+    assert np.linalg.norm(found.matrix / scale - target) <= 0.1 * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+def test_each_variable_has_its_own_unit(scale):
+    x, other = cp.Variable((2, 2)), cp.Variable()
+    for rules in ([other == scale, x[0] == 1], [other >= scale, x[0] >= other / scale]):
+        found = rw.minimize_rank(x, rules)
+        assert (found.rank, found.certified) == (1, True)
+        assert_allclose(found.matrix, [[1, 1], [0, 0]], atol=1e-5)
+
+
+@pytest.mark.parametrize("scale", [1e-4, 1, 1e4])
+def test_a_rule_that_is_undefined_at_zero(scale):
+    x, vector = cp.Variable((3, 3), PSD=True), scale * np.ones(3)
+    found = rw.minimize_rank(x, [cp.matrix_frac(vector, x) <= 1, x >> 0.1 * scale**2 * np.eye(3)])
+    assert vector @ np.linalg.solve(found.matrix, vector) <= 1 + 1e-5
+    assert found.nuclear_norm == pytest.approx(3.2 * scale**2, rel=1e-5)
+    assert rw.minimize_rank(x, [cp.matrix_frac(vector, x) <= 1]).rank == 1
+
+
+def test_a_rule_that_is_not_homogeneous():
+    x = cp.Variable((2, 2), PSD=True)
+    assert rw.minimize_rank(x, [cp.log_det(x) >= 2], reweightings=0).nuclear_norm == pytest.approx(2 * np.e, rel=1e-5)
+
+
 def test_infeasible_constraints():
     x = cp.Variable((2, 2), symmetric=True)
     with pytest.raises(rw.InfeasibleError):

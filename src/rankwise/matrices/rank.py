@@ -1,8 +1,9 @@
 """Low rank of a CVXPY expression under convex constraints, by the heuristics of Fazel, Hindi and Boyd."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,12 +11,15 @@ import numpy as np
 from rankwise.checks import as_flag, as_integer, as_number, as_progress
 from rankwise.errors import ConvergenceWarning, InfeasibleError, InputError, RankwiseError, warn
 from rankwise.results import Array, Progress, Result, Status
+from rankwise.solvers.conic import ConicOutcome
+from rankwise.solvers.conic_scaling import Units, assign, dense, first_units, in_units, largest, sensitivity, violation
 from rankwise.solvers.trace_heuristic import trace_rounds
 
 # The conic solver is asked for this share of tol, so that the zero singular values fall clearly below tol.
 _SOLVER_SHARE = 1e-2
-# Conic solvers mix absolute and relative tests, so data further than this factor from one are rescaled.
+# A variable that comes out further than this factor from its unit gets another, and the solve is repeated.
 _WELL_SCALED = 30.0
+_SCALINGS = 4
 # The least nuclear norm is trusted to this many times tol when the bound on the rank is rounded up.
 _BOUND_SLACK = 100.0
 _ROUNDING = 1e-13
@@ -26,7 +30,7 @@ class RankSolution(Result):
     """``rank`` counts the singular values above ``tol`` times the largest; no feasible matrix is under ``lower_bound``.
 
     ``certified`` says that the two agree. ``nuclear_norm`` is the least over the feasible set, ``ranks`` the rank after
-    each round, and ``residual`` the largest violation of a constraint, relative to the size of the data.
+    each round, and ``residual`` the largest violation of a constraint, relative to the size of its terms.
     """
 
     matrix: Array
@@ -46,7 +50,7 @@ class _Round(NamedTuple):
     residual: float
     matrix: Array
     singular_values: Array
-    values: list[Array]
+    point: dict[Any, Array]
 
 
 def minimize_rank(
@@ -81,54 +85,31 @@ def minimize_rank(
             raise InputError(f"expression has shape {expression.shape}; only a square one can be semidefinite.")
         constraints = [*constraints, expression >> 0, *_symmetry(expression)]
     variables = cp.Problem(cp.Minimize(0), [*constraints, expression == 0]).variables()
-    size = _size_at_zero(expression, constraints, variables)
-    plain = 1 / _WELL_SCALED < size < _WELL_SCALED or any(each.attributes["bounds"] is not None for each in variables)
-    unit = 1.0 if plain or not size else size
-
-    def scaled(part: Any) -> Any:
-        return part if unit == 1 else part.tree_copy({id(each): unit * each for each in variables}) / unit
-
-    matrix, rules = scaled(expression), [rule.copy([scaled(part) for part in rule.args]) for rule in constraints]
-    blocks, embedding = [np.eye(matrix.shape[0]) @ matrix], []  # the product makes a diagonal variable's value dense
-    if not (semidefinite or expression.is_psd()):
-        kind = "hermitian" if expression.is_complex() else "symmetric"
-        blocks = [cp.Variable((side, side), **{kind: side > 1}) for side in expression.shape]
-        embedding = [cp.bmat([[blocks[0], matrix], [matrix.H, blocks[1]]]) >> 0]
-
-    rounds: list[_Round] = []
-    lower_bound, least_norm, reliable = 0, 0.0, False
-    for outcome, _ in trace_rounds(blocks, rules + embedding, reweightings=reweightings, tol=_SOLVER_SHARE * tol):
-        if not outcome.solved:
+    positive = semidefinite or expression.is_psd()
+    units = first_units(expression, constraints, variables)
+    for _ in range(_SCALINGS):
+        search = _Search(expression, constraints, units, positive, tol)
+        attempts = search.rounds(reweightings)
+        first = next(attempts, None)
+        if first is None or (units := search.better_units(first)) == search.units:
             break
-        for variable in variables:
-            variable.save_value(_dense(variable.value))
-        value = _dense(matrix.value)
-        values = np.linalg.svd(value, compute_uv=False)
-        # A matrix that is zero but for the solver's noise has no scale of its own.
-        floor = _SOLVER_SHARE**0.5 * tol * (size / unit or 1.0)
-        rank = int(np.count_nonzero(values > tol * values[0])) if values[0] > floor else 0
-        residual = _violation(rules) / max(size / unit or 1.0, values[0])
-        rounds.append(_Round(rank, residual, unit * value, unit * values, [each.value for each in variables]))
-        if len(rounds) == 1:
-            least_norm, reliable = unit * float(values.sum()), outcome.status is Status.CONVERGED
-            lower_bound = _lower_bound(rounds[0], norm_bound, tol) if reliable else 0
-        if progress is not None:
-            progress(f"Rank {rank}", len(rounds) / (reweightings + 1))
-        if rank <= lower_bound and residual <= tol:
-            break
-    if not rounds:
-        for variable in variables:
-            variable.value = None
-        if outcome.status is Status.INFEASIBLE:
+    if first is None:
+        assign(dict.fromkeys(variables))
+        if search.outcome.status is Status.INFEASIBLE:
             raise InfeasibleError("The constraints have no solution, of any rank; relax them.")
-        raise RankwiseError(f"The conic solver failed ({outcome.detail}); rescale the constraints.")
+        raise RankwiseError(f"The conic solver failed ({search.outcome.detail}); rescale the constraints.")
 
-    if not reliable:  # the solver was asked for more than tol, and may well have reached that
-        reliable = next(trace_rounds(blocks, rules + embedding, tol=tol)).outcome.status is Status.CONVERGED
-        lower_bound = _lower_bound(rounds[0], norm_bound, tol) if reliable else 0
+    # The solver was asked for more than tol, and may well have reached that.
+    reliable = search.outcome.status is Status.CONVERGED or search.reaches(tol)
+    lower_bound, rounds = _lower_bound(first, norm_bound, tol) if reliable else 0, []
+    for found in chain([first], attempts):
+        rounds.append(found)
+        if progress is not None:
+            progress(f"Rank {found.rank}", len(rounds) / (reweightings + 1))
+        if found.rank <= lower_bound and found.residual <= tol:
+            break
     best = min(rounds, key=lambda each: (max(each.residual, tol), each.rank))
-    for variable, value in zip(variables, best.values, strict=True):
-        variable.save_value(unit * value)
+    assign(best.point)
     status = Status.CONVERGED if reliable and best.residual <= tol else Status.STALLED
     if status is not Status.CONVERGED:
         warn(
@@ -138,9 +119,80 @@ def minimize_rank(
     lower_bound, ranks = min(lower_bound, best.rank), tuple(each.rank for each in rounds)
     certified = best.rank == lower_bound and status is Status.CONVERGED
     return RankSolution(
-        best.matrix, best.rank, lower_bound, certified, best.singular_values, least_norm, ranks, best.residual,
-        len(rounds), status,
+        best.matrix, best.rank, lower_bound, certified, best.singular_values, float(first.singular_values.sum()),
+        ranks, best.residual, len(rounds), status,
     )  # fmt: skip
+
+
+class _Search:
+    """The heuristic on the problem in ``units``. Each round is judged on the user's own expression and constraints."""
+
+    outcome: ConicOutcome
+
+    def __init__(self, expression: Any, constraints: list[Any], units: Units, positive: bool, tol: float) -> None:
+        import cvxpy as cp
+
+        self._expression, self._constraints, self._tol = expression, constraints, tol
+        # A variable's own bounds can't be rescaled.
+        self.units = {each: unit if each.attributes["bounds"] is None else 1.0 for each, unit in units.items()}
+        matrix, self._rules = in_units(expression, constraints, self.units)
+        self._blocks = [np.eye(matrix.shape[0]) @ matrix]  # the product makes a diagonal variable's value dense
+        if not positive:
+            kind = "hermitian" if expression.is_complex() else "symmetric"
+            self._blocks = [cp.Variable((side, side), **{kind: side > 1}) for side in expression.shape]
+            self._rules.append(cp.bmat([[self._blocks[0], matrix], [matrix.H, self._blocks[1]]]) >> 0)
+
+    def rounds(self, reweightings: int) -> Iterator[_Round]:
+        tol = _SOLVER_SHARE * self._tol
+        for outcome, _ in trace_rounds(self._blocks, self._rules, reweightings=reweightings, tol=tol):
+            self.outcome = outcome
+            if not outcome.solved:
+                return
+            point = {variable: unit * dense(variable.value) for variable, unit in self.units.items()}
+            # A variable that is zero but for the solver's noise has no scale of its own, and would count as rank.
+            found = self._judge(point)
+            small = {each: 0 * value for each, value in point.items() if self._is_small(each, value)}
+            zeroed = self._judge(point | small, strict=True) if small else found
+            yield zeroed if zeroed.residual <= self._tol and zeroed.rank < found.rank else found
+
+    def reaches(self, tol: float) -> bool:
+        return next(trace_rounds(self._blocks, self._rules, tol=tol)).outcome.status is Status.CONVERGED
+
+    def better_units(self, found: _Round) -> Units:
+        """The size of each variable that is far from its unit, unless zero would do for it as well."""
+        units = dict(self.units)
+        for variable, value in found.point.items():
+            size = largest(value)
+            if size and variable.attributes["bounds"] is None:
+                needed = self._is_small(variable, value) and self._matters(variable, found)
+                units[variable] = size if needed or size > _WELL_SCALED * units[variable] else units[variable]
+        return units
+
+    def _is_small(self, variable: Any, value: Array) -> bool:
+        return largest(value) < self.units[variable] / _WELL_SCALED
+
+    def _matters(self, variable: Any, found: _Round) -> bool:
+        without = self._judge({**found.point, variable: 0 * found.point[variable]}, strict=True)
+        moved = largest(without.matrix - found.matrix)
+        return without.residual > self._tol or moved > self._tol * largest(found.matrix)
+
+    def _judge(self, point: dict[Any, Array], strict: bool = False) -> _Round:
+        """Unless ``strict``, the solver's word is taken for a rule on the edge of whose domain the point lies."""
+        assign(point)
+        sizes = {variable: largest(value) for variable, value in point.items()}
+        matrix = dense(self._expression.value)
+        values = np.linalg.svd(matrix, compute_uv=False)
+        cancelled = values[0] <= _SOLVER_SHARE**0.5 * self._tol * sensitivity([self._expression], sizes)
+        rank = 0 if cancelled else int(np.count_nonzero(values > self._tol * values[0]))
+        sizes |= {each: self.units[each] for each in point if sizes[each] and self._is_small(each, point[each])}
+        residual = 0.0
+        for rule in self._constraints:
+            amount = violation(rule)
+            if amount > 0:
+                residual = max(residual, amount / max(sensitivity(rule.args, sizes), amount))
+            elif strict and math.isnan(amount):
+                residual = 1.0
+        return _Round(rank, residual, matrix, values, point)
 
 
 def _checked(expression: Any, constraints: Any) -> tuple[Any, list[Any]]:
@@ -163,17 +215,13 @@ def _checked(expression: Any, constraints: Any) -> tuple[Any, list[Any]]:
     return expression, rules
 
 
-def _dense(value: Any) -> Array:
-    return np.array(value.toarray() if hasattr(value, "toarray") else value)
-
-
 def _symmetry(expression: Any) -> list[Any]:
     """CVXPY's ``>>`` binds only the Hermitian part. Equations that always hold would cost the solver accuracy."""
     rng = np.random.default_rng(0)
     for variable in expression.variables():
         real, imaginary = rng.normal(size=(2, *variable.shape))
-        variable.save_value(_dense(variable.project(real + 1j * imaginary if variable.is_complex() else real)))
-    value = _dense(expression.value)
+        variable.save_value(dense(variable.project(real + 1j * imaginary if variable.is_complex() else real)))
+    value = dense(expression.value)
     skew = np.nonzero(np.triu(np.abs(value - value.conj().T) > _ROUNDING * np.abs(value).max()))
     return [(expression - expression.H)[skew] == 0] if len(skew[0]) else []
 
@@ -188,25 +236,6 @@ def _stated_bound(expression: Any, constraints: list[Any]) -> float | None:
         if isinstance(left, cp.sigma_max) and left.args[0] is expression and right.is_constant()
     ]
     return min(bounds, default=None)
-
-
-def _violation(constraints: list[Any]) -> float:
-    import cvxpy as cp
-
-    def amount(rule: Any) -> float:
-        if isinstance(rule, cp.constraints.PSD):  # CVXPY's own measure drops the imaginary part
-            return -float(np.linalg.eigvalsh(rule.expr.value + rule.expr.value.conj().T).min()) / 2
-        return float(np.max(np.abs(rule.residual)))
-
-    with np.errstate(all="ignore"):
-        return max([0.0, *(each for each in map(amount, constraints) if np.isfinite(each))])
-
-
-def _size_at_zero(expression: Any, constraints: list[Any], variables: list[Any]) -> float:
-    """How far the origin is from a solution, which is the scale of the problem."""
-    for variable in variables:
-        variable.save_value(np.zeros(variable.shape))
-    return max(float(np.abs(_dense(expression.value)).max()), _violation(constraints))
 
 
 def _lower_bound(first: _Round, norm_bound: float | None, tol: float) -> int:
