@@ -11,11 +11,21 @@ from rankwise.results import Array
 
 
 def validated(estimator: Any, *data: Any, **options: Any) -> Any:
-    """scikit-learn's own validation, with its complaints as ``InputError``, which is a ``ValueError`` too."""
+    """scikit-learn's own validation, with its complaints as ``InputError``, which is a ``ValueError`` too.
+
+    It would drop a mask and use the values under it, so masked entries become NaN first.
+    """
     try:
+        if any(map(_is_masked, data)) and options.get("ensure_all_finite", True) is True:
+            raise ValueError("The data has masked entries; drop those samples, or fill them with LowRankImputer.")
+        data = tuple(part.astype(float).filled(np.nan) if _is_masked(part) else part for part in data)
         return validate_data(estimator, *data, dtype=np.float64, **options)
     except ValueError as error:
         raise InputError(str(error)) from None
+
+
+def _is_masked(value: Any) -> bool:
+    return isinstance(value, np.ma.MaskedArray) and bool(np.ma.is_masked(value))
 
 
 class LinearRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]

@@ -7,23 +7,24 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from rankwise.checks import as_integer, as_number, as_rng
-from rankwise.errors import DataWarning, InputError, warn
+from rankwise.errors import DataWarning, warn
 from rankwise.estimators.base import validated
-from rankwise.matrices.rank_choice import MAX_RANK, choose_rank
-from rankwise.norms.scaling import binary_unit
+from rankwise.matrices.complete import MOST_SWEEPS
+from rankwise.matrices.rank_choice import MAX_RANK, choose_factors
+from rankwise.matrices.tables import column_statistics, require_known_entry, standardised, unlinked_warnings
 from rankwise.results import Array, Status, warn_unless_converged
-from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, solve_rows
+from rankwise.solvers.low_rank.factor_analysis import FactorAnalysis
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """Learns ``rank`` directions from incomplete data, and fills each row's NaN from its known entries.
+    """Learns ``rank`` directions from incomplete data, and fills each row's NaN or masked entries from the rest.
 
     ``rank=None`` chooses the rank, up to ``max_rank``, on held-out entries. Known entries pass through unchanged.
-    Features count by their size, so put a ``StandardScaler`` first if their units differ.
+    The model is the factor analysis of ``complete(scale=True)``, so the features may be in any units.
 
     Attributes:
-        rank_: The rank in use.
-        components_: Orthonormal rows that span the model.
+        rank_: The rank in use. It is lower than ``rank`` if the data supports no more.
+        mean_, components_: Each modelled row is ``mean_`` plus a mix of these orthonormal rows.
         held_out_errors_: The relative error of ranks 1, 2, ..., if the rank was chosen.
     """
 
@@ -33,7 +34,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         *,
         max_rank: int = MAX_RANK,
         tol: float = 1e-6,
-        max_iterations: int = 2000,
+        max_iterations: int = MOST_SWEEPS,
         rng: Any = 0,
     ) -> None:
         self.rank = rank
@@ -46,23 +47,23 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         """Learn the model from the samples in the rows of ``X``."""
         X = validated(self, X, ensure_all_finite="allow-nan")
         tol, budget = as_number(self.tol, "tol", above=0), as_integer(self.max_iterations, "max_iterations", least=1)
-        empty = np.isnan(X).all(axis=0)
-        if empty.all():
-            raise InputError("X has no known entry; give at least one number.")
-        if empty.any():
+        require_known_entry(X, "X")
+        if (empty := np.isnan(X).all(axis=0)).any():
             warn(f"The feature at index {np.argmax(empty)} has no known value, and is filled with zeros.", DataWarning)
-        data, rng = X / binary_unit(np.nan_to_num(X)), as_rng(self.rng)
+        for text in unlinked_warnings(X):
+            warn(text, DataWarning)
+        self._means, self._deviations = column_statistics(X)
+        data, rng = standardised(X, self._means, self._deviations), as_rng(self.rng)
         if self.rank is None:
-            self.rank_, self.held_out_errors_ = choose_rank(data, as_integer(self.max_rank, "max_rank", least=1), rng)
+            rank, self.held_out_errors_ = choose_factors(data, as_integer(self.max_rank, "max_rank", least=1), rng)
         else:
-            self.rank_, self.held_out_errors_ = min(as_integer(self.rank, "rank", least=1), *X.shape), np.zeros(0)
+            rank, self.held_out_errors_ = min(as_integer(self.rank, "rank", least=1), *X.shape), np.zeros(0)
 
-        entries = EntryFit(data, rng)
-        factors = entries.fit(self.rank_, tol, budget)
-        status = Status.CONVERGED if factors.change <= tol else Status.MAX_ITERATIONS
-        warn_unless_converged("LowRankImputer", status, factors.sweeps, factors.change, tol)
-        self.rank_ = len(factors.values)
-        self.components_, self.n_iter_, self._ridges = factors.right.T, factors.sweeps, entries.ridges(factors, len(X))
+        model = self._model = FactorAnalysis(data, rng).fit(rank, tol, budget)
+        status = Status.CONVERGED if model.change <= tol else Status.MAX_ITERATIONS
+        warn_unless_converged("LowRankImputer", status, model.sweeps, model.change, tol)
+        self.rank_, self.n_iter_, self.mean_ = model.rank, model.sweeps, self._means + self._deviations * model.offsets
+        self.components_ = np.linalg.svd(model.loadings.T * self._deviations, full_matrices=False)[2]
         return self
 
     def transform(self, X: Any) -> Array:
@@ -71,8 +72,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         filled: Array = validated(self, X, reset=False, ensure_all_finite="allow-nan", copy=True)
         unknown = np.isnan(filled)
         rows = unknown.any(axis=1)
-        loadings = solve_rows(np.nan_to_num(filled[rows]), 1.0 - unknown[rows], self.components_.T, self._ridges)
-        filled[unknown] = (loadings @ self.components_)[unknown[rows]]
+        guesses = self._model.predict(standardised(filled[rows], self._means, self._deviations))
+        filled[unknown] = (self._means + self._deviations * guesses)[unknown[rows]]
         return filled
 
     def __sklearn_tags__(self) -> Any:

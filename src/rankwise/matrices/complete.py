@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rankwise.checks import as_array, as_choice, as_integer, as_number
-from rankwise.errors import DataWarning, InputError, warn
+from rankwise.checks import as_array, as_choice, as_flag, as_integer, as_number
+from rankwise.errors import DataWarning, warn
 from rankwise.matrices.low_rank_job import (
     MAX_ITERATIONS,
     NORMS,
@@ -18,19 +18,29 @@ from rankwise.matrices.low_rank_job import (
     relative_gap,
     require_room,
 )
-from rankwise.matrices.rank_choice import MAX_RANK, choose_rank
+from rankwise.matrices.rank_choice import MAX_RANK, choose_factors, choose_rank
+from rankwise.matrices.tables import (
+    column_statistics,
+    empty_line_warnings,
+    require_known_entry,
+    standardised,
+    unlike_unit_warnings,
+    unlinked_warnings,
+)
 from rankwise.norms.inducing import GAUGES
-from rankwise.norms.scaling import binary_unit, numerical_rank
+from rankwise.norms.nuclear import singular_values
+from rankwise.norms.scaling import binary_unit, numerical_rank, safe_norm
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.sets import KnownEntries, NormBall
-from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, Factors, degrees_of_freedom
+from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, Factors, degrees_of_freedom, is_ample
 from rankwise.solvers.low_rank.alternating_projections import polish
+from rankwise.solvers.low_rank.factor_analysis import FactorAnalysis
 from rankwise.solvers.low_rank.leading_svd import LeadingSVD
 from rankwise.solvers.low_rank.problem import ROUNDING, LowRankProblem
 from rankwise.solvers.low_rank.rank_constrained import solve_rank_constrained
 from rankwise.solvers.low_rank.solution import LowRankSolution, Settings
 
-_MOST_SWEEPS = 2000
+MOST_SWEEPS = 2000
 # Where least squares finds no match, the full search is tried if entries are scarce, or the matrix is this small.
 _SMALL = 150
 # A fit this near is worth polishing into an exact match.
@@ -68,6 +78,7 @@ def complete(
     *,
     norm: str = "frobenius",
     noise: float | str | None = None,
+    scale: bool = False,
     max_rank: int = MAX_RANK,
     method: str = "auto",
     step: float | None = None,
@@ -85,6 +96,10 @@ def complete(
     shrunk by the noise that it shows. Where the rank can't fit as closely as asked, that fit is returned too,
     with a ``DataWarning`` unless both ``rank`` and ``noise`` were left open.
 
+    ``scale`` is for columns in different units. Each is taken in deviations from its mean, to which ``rank``, ``noise``
+    and the norm then refer, and the answer comes back in the units given. Unless a relaxation, a ``step`` or a number
+    for ``noise`` is asked for, the fit is a factor analysis, in which each column has a noise level of its own.
+
     ``step`` runs the plain Douglas-Rachford iteration at that step, as in ``approximate``.
     """
     target = as_array(matrix, "matrix", ndim=2, missing=True)
@@ -95,65 +110,125 @@ def complete(
     max_rank = as_integer(max_rank, "max_rank", least=1)
     settings = Settings.checked(tol, max_iterations, rng, progress, step)
     require_room(target.shape)
-    notes, warnings = [], _coverage_warnings(target)
+    require_known_entry(target, "matrix")
+    scale, relax_only = as_flag(scale, "scale"), relax_only or norm == "nuclear"
+    job = _Job(asked, norm, None if noise is None else allowed, automatic, relax_only, max_rank, settings)
+    warnings = empty_line_warnings(target, scale) + unlinked_warnings(target)
 
-    unit = binary_unit(np.nan_to_num(target))
-    data = target / unit
-    entries = EntryFit(data, settings.rng)
-    relax_only, held_out = relax_only or norm == "nuclear", np.zeros(0)
-    r = asked or 1.0
-    if asked is None and (norm != "nuclear" or automatic):
-        r, held_out = choose_rank(data, max_rank, settings.rng, progress)
-        notes.append(f"Rank {r} was chosen; it misses held-out entries by {held_out[r - 1]:.2g} of their size.")
-        if r == max_rank < min(data.shape):
-            warnings.append(f"The chosen rank is the highest that was tried; raise max_rank above {max_rank}.")
-    whole = math.ceil(r)
-    fit = None
-    if automatic or not (relax_only or step):
-        fit = entries.fit(whole, settings.tol, min(settings.max_iterations, _MOST_SWEEPS))
-    radius = fit.misfit if fit and automatic else min(allowed / unit * math.sqrt(entries.count), entries.size)
-    agreement = (NormBall(radius, center=data) if radius else KnownEntries(data)).projector(data.shape)
-    problem = LowRankProblem(least_norm_penalty(norm, r), [agreement])
-
-    if fit is None or relax_only or step:
-        solution = solve_rank_constrained(problem, entries.data, settings, relax_only=relax_only)
-        if norm == "nuclear" and asked is not None and solution.rank > asked:
-            notes.append(f"The nuclear norm leads to rank {solution.rank}; the other norms keep to the rank asked for.")
+    if scale:
+        means, deviations = column_statistics(target)
+        data, unit = standardised(target, means, deviations), 1.0
+        if relax_only or step or not (noise is None or automatic):
+            found = _by_least_norm(np.where(deviations, data, 0 * target), unit, job)
+        else:
+            found = _by_factor_analysis(data, job)
+        filled = means + deviations * found.solution.matrix
     else:
-        found = None if automatic else _match(problem, entries, fit, radius, settings, insist=asked is not None)
-        solution = found or _least_squares(problem, entries, fit, settings.tol)
-        if found is None and not automatic:
-            text = (
-                f"No matrix of rank {whole} was found that fits the known entries as closely as asked, so this is the "
-                f"least-squares fit, which misses them by {fit.misfit * unit / math.sqrt(entries.count):.3g} (RMS)"
-            )
-            if asked is None and noise is None:
-                notes.append(f"The data is noisy at rank {whole}, so this is the least-squares fit.")
-            else:
-                warnings.append(f"{text}; raise the rank, or set noise to 'auto' if they are noisy.")
-        if len(fit.values) < whole:
-            notes.append(f"Rank {len(fit.values)} already matches the known entries exactly.")
-        notes += _ambiguity_notes(entries, len(fit.values))
+        unit = binary_unit(np.nan_to_num(target))
+        found = _by_least_norm(target / unit, unit, job)
+        filled = unit * found.solution.matrix
+    solution, error = found.solution, safe_norm(np.nan_to_num(filled - target))
 
+    is_exact = error <= settings.tol * safe_norm(np.nan_to_num(target))
+    if not (scale or (is_exact and is_ample(np.count_nonzero(~np.isnan(target)), target.shape, solution.rank))):
+        warnings += unlike_unit_warnings(target, filled, is_exact)
+    if found.held_out.size and found.rank == max_rank < min(target.shape):
+        warnings.append(f"The chosen rank is the highest that was tried; raise max_rank above {max_rank}.")
+    warnings += found.warnings
     for text in warnings:
         warn(text, DataWarning)
-    announce("complete", solution, r, settings.tol)
+    announce("complete", solution, found.rank, settings.tol)
     objective, bound = (unit * math.sqrt(2 * value) for value in (solution.objective, solution.lower_bound))
     return Completion(
-        unit * solution.matrix,
+        filled,
         solution.rank,
-        unit * float(np.linalg.norm(entries.known * (solution.matrix - entries.data))),
+        error,
         objective,
         bound,
         relative_gap(objective, bound),
         solution.certified,
         solution.status,
         solution.iterations,
-        held_out,
-        tuple(notes),
+        found.held_out,
+        tuple(found.notes),
         tuple(warnings),
         target,
     )
+
+
+class _Job(NamedTuple):
+    """The checked arguments of ``complete``. ``automatic`` stands for ``noise="auto"``."""
+
+    rank: float | None
+    norm: str
+    noise: float | None
+    automatic: bool
+    relax_only: bool
+    max_rank: int
+    settings: Settings
+
+
+class _Found(NamedTuple):
+    solution: LowRankSolution
+    rank: float
+    held_out: Array
+    notes: list[str]
+    warnings: list[str]
+
+
+def _by_factor_analysis(data: Array, job: _Job) -> _Found:
+    settings, held_out, notes = job.settings, np.zeros(0), []
+    if job.rank is None:
+        rank, held_out = choose_factors(data, job.max_rank, settings.rng, settings.progress)
+    else:
+        rank = int(job.rank)
+    model = FactorAnalysis(data, settings.rng).fit(rank, settings.tol, min(settings.max_iterations, MOST_SWEEPS))
+    if not model.rank:
+        notes.append("The columns tell nothing of each other, so each is filled with its mean.")
+    elif job.rank is None:
+        miss = held_out[model.rank - 1]
+        notes.append(f"Rank {model.rank} was chosen; it misses held-out entries by {miss:.2g} of a column's deviation.")
+    elif model.rank < rank:
+        notes.append(f"The data supports rank {model.rank} only.")
+    matrix = model.predict(data)
+    objective = least_norm_penalty(job.norm, rank).value(matrix, singular_values(matrix), relaxed=False)
+    status = Status.CONVERGED if model.change <= settings.tol else Status.MAX_ITERATIONS
+    solution = LowRankSolution(matrix, model.rank, objective, 0.0, True, False, 0.0, model.change, status, model.sweeps)
+    return _Found(solution, model.rank, held_out, notes, [])
+
+
+def _by_least_norm(data: Array, unit: float, job: _Job) -> _Found:
+    """``data`` is of order 1, in multiples of ``unit``."""
+    settings, automatic, notes, warnings = job.settings, job.automatic, [], []
+    entries, r, held_out = EntryFit(data, settings.rng), job.rank or 1.0, np.zeros(0)
+    if job.rank is None and (job.norm != "nuclear" or automatic):
+        r, held_out = choose_rank(data, job.max_rank, settings.rng, settings.progress)
+        notes.append(f"Rank {r} was chosen; it misses held-out entries by {held_out[r - 1]:.2g} of their size.")
+    whole, searches = math.ceil(r), not (job.relax_only or settings.step)
+    fit = entries.fit(whole, settings.tol, min(settings.max_iterations, MOST_SWEEPS)) if automatic or searches else None
+    radius = fit.misfit if fit and automatic else min((job.noise or 0) / unit * math.sqrt(entries.count), entries.size)
+    agreement = (NormBall(radius, center=data) if radius else KnownEntries(data)).projector(data.shape)
+    problem = LowRankProblem(least_norm_penalty(job.norm, r), [agreement])
+
+    if fit is None or not searches:
+        solution = solve_rank_constrained(problem, entries.data, settings, relax_only=job.relax_only)
+        if job.norm == "nuclear" and job.rank is not None and solution.rank > job.rank:
+            notes.append(f"The nuclear norm leads to rank {solution.rank}; the other norms keep to the rank asked for.")
+        return _Found(solution, r, held_out, notes, warnings)
+
+    found = None if automatic else _match(problem, entries, fit, radius, settings, insist=job.rank is not None)
+    if found is None and job.rank is None and job.noise is None:
+        notes.append(f"The data is noisy at rank {whole}, so this is the least-squares fit.")
+    elif found is None and not automatic:
+        warnings.append(
+            f"No matrix of rank {whole} was found that fits the known entries as closely as asked, so this is the "
+            f"least-squares fit, which misses them by {fit.misfit * unit / math.sqrt(entries.count):.3g} (RMS); "
+            "raise the rank, or set noise to 'auto' if they are noisy."
+        )
+    if len(fit.values) < whole:
+        notes.append(f"Rank {len(fit.values)} already matches the known entries exactly.")
+    notes += _ambiguity_notes(entries, len(fit.values))
+    return _Found(found or _least_squares(problem, entries, fit, settings.tol), r, held_out, notes, warnings)
 
 
 def _match(
@@ -201,19 +276,3 @@ def _ambiguity_notes(entries: EntryFit, rank: int) -> list[str]:
     if _thinnest(entries) < rank:
         return [f"Some rows or columns have fewer than {rank} known entries, which does not determine them."]
     return []
-
-
-def _coverage_warnings(target: Array) -> list[str]:
-    unknown = np.isnan(target)
-    if unknown.all():
-        raise InputError("matrix has no known entry; give at least one number, and NaN for the rest.")
-    found = []
-    for name, empty in (("Row", unknown.all(axis=1)), ("Column", unknown.all(axis=0))):
-        if empty.any():
-            first, count = int(np.argmax(empty)), int(empty.sum())
-            others = f" (and {count - 1} more)" if count > 1 else ""
-            found.append(
-                f"{name} {first + 1}{others}, counting from 1, has no known entry and is filled with zeros; "
-                f"give it a value or drop the {name.lower()}."
-            )
-    return found

@@ -6,6 +6,7 @@ import numpy as np
 
 from rankwise.results import Array, Progress
 from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, degrees_of_freedom
+from rankwise.solvers.low_rank.factor_analysis import FactorAnalysis
 
 MAX_RANK = 50
 # Each fold hides a tenth of the known entries. Folds are added until about this many entries have been scored.
@@ -28,10 +29,7 @@ def choose_rank(
 
     ``data`` is of order 1, with NaN for what is unknown. ``errors[k]`` belongs to rank ``k + 1``.
     """
-    known = rng.permutation(np.flatnonzero(~np.isnan(data)))
-    folds = np.array_split(known, min(_FOLDS, len(known)))
-    folds = folds[: math.ceil(_SCORED / len(folds[0]))]
-    size = float(np.linalg.norm(data.flat[np.concatenate(folds)])) or 1.0
+    folds, size = _folds(data, rng)
     fits = [EntryFit(_hide(data, fold), rng) for fold in folds]
     factors = [fit.empty() for fit in fits]
 
@@ -39,7 +37,9 @@ def choose_rank(
     chosen = 1
     for rank in range(1, min(max_rank, *data.shape) + 1):
         # Past this the known entries no longer pin the matrix down.
-        if rank > chosen + _PATIENCE or (rank > 1 and degrees_of_freedom(data.shape, rank) > len(known)):
+        if rank > chosen + _PATIENCE or (
+            rank > 1 and degrees_of_freedom(data.shape, rank) > np.count_nonzero(~np.isnan(data))
+        ):
             break
         if progress is not None:
             progress(f"Trying rank {rank}", 0.0)
@@ -55,6 +55,34 @@ def choose_rank(
         if squares[-1].sum() <= _EXACT**2:
             break
     return chosen, np.sqrt(np.sum(squares, axis=1))
+
+
+def choose_factors(
+    data: Array, max_rank: int, rng: np.random.Generator, progress: Progress | None = None
+) -> tuple[int, Array]:
+    """As ``choose_rank``, for factor analysis. That drops needless factors itself, so the least error decides."""
+    folds, size = _folds(data, rng)
+    tables = [_hide(data, fold) for fold in folds]
+    fits = [FactorAnalysis(table, rng) for table in tables]
+    models, errors = [fit.empty() for fit in fits], list[float]()
+    for rank in range(1, min(max_rank, *data.shape) + 1):
+        if progress is not None:
+            progress(f"Trying rank {rank}", 0.0)
+        models = [fit.grow(old) if old.rank == rank - 1 else old for fit, old in zip(fits, models, strict=True)]
+        guesses = [model.predict(table) for model, table in zip(models, tables, strict=True)]
+        misses = [guess.flat[fold] - data.flat[fold] for guess, fold in zip(guesses, folds, strict=True)]
+        errors.append(float(np.linalg.norm(np.concatenate(misses))) / size)
+        if rank > np.argmin(errors) + _PATIENCE or all(model.rank < rank for model in models):
+            break
+    return 1 + int(np.argmin(errors)), np.array(errors)
+
+
+def _folds(data: Array, rng: np.random.Generator) -> tuple[list[Array], float]:
+    """The flat indices of the entries that each fold hides, and the norm of all those entries."""
+    known = rng.permutation(np.flatnonzero(~np.isnan(data)))
+    folds = np.array_split(known, min(_FOLDS, len(known)))
+    folds = folds[: math.ceil(_SCORED / len(folds[0]))]
+    return folds, float(np.linalg.norm(data.flat[np.concatenate(folds)])) or 1.0
 
 
 def _simplest(squares: Array) -> int:

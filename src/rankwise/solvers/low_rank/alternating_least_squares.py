@@ -33,6 +33,10 @@ def degrees_of_freedom(shape: tuple[int, ...], rank: int) -> int:
     return rank * (sum(shape) - rank)
 
 
+def is_ample(count: int, shape: tuple[int, ...], rank: int) -> bool:
+    return count >= _AMPLE * degrees_of_freedom(shape, rank)
+
+
 @dataclass(frozen=True)
 class Factors:
     """The SVD ``(left * values) @ right.T``, its misfit on the known entries, and how the sweeps ended."""
@@ -74,7 +78,7 @@ class EntryFit:
                     return factors
 
     def is_ample(self, rank: int) -> bool:
-        return self.count >= _AMPLE * degrees_of_freedom(self.data.shape, rank)
+        return is_ample(self.count, self.data.shape, rank)
 
     def escape(self, factors: Factors, tol: float, max_sweeps: int) -> Factors:
         """Leave a local minimum by way of a higher rank, with the shrinkage raised afresh. Keeps the better fit."""
