@@ -34,12 +34,10 @@ def choose_rank(
     factors = [fit.empty() for fit in fits]
 
     squares: list[Array] = []
-    chosen = 1
+    chosen, count = 1, np.count_nonzero(~np.isnan(data))
     for rank in range(1, min(max_rank, *data.shape) + 1):
         # Past this the known entries no longer pin the matrix down.
-        if rank > chosen + _PATIENCE or (
-            rank > 1 and degrees_of_freedom(data.shape, rank) > np.count_nonzero(~np.isnan(data))
-        ):
+        if rank > chosen + _PATIENCE or (rank > 1 and degrees_of_freedom(data.shape, rank) > count):
             break
         if progress is not None:
             progress(f"Trying rank {rank}", 0.0)
@@ -80,8 +78,8 @@ def choose_factors(
 def _folds(data: Array, rng: np.random.Generator) -> tuple[list[Array], float]:
     """The flat indices of the entries that each fold hides, and the norm of all those entries."""
     known = rng.permutation(np.flatnonzero(~np.isnan(data)))
-    folds = np.array_split(known, min(_FOLDS, len(known)))
-    folds = folds[: math.ceil(_SCORED / len(folds[0]))]
+    folds = np.array_split(known, min(_FOLDS, len(known)) or 1)
+    folds = folds[: math.ceil(_SCORED / max(len(folds[0]), 1))]
     return folds, float(np.linalg.norm(data.flat[np.concatenate(folds)])) or 1.0
 
 

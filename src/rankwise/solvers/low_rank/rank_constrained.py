@@ -134,7 +134,7 @@ class _Search:
         best = self.problem.judge(self._polish(splitting.low_rank, rank) if settled else splitting.low_rank, convex)
         feasible = best.defect <= tol
         certified = feasible and rank <= self.problem.penalty.r and self._gap(best) <= tol
-        status = Status.CONVERGED if settled and feasible else Status.MAX_ITERATIONS
+        status = Status.CONVERGED if certified or (settled and feasible) else Status.MAX_ITERATIONS
         return self._conclude(best, rank, feasible, certified, status)
 
     def sketch(self, budget: int) -> bool:
