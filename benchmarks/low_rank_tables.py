@@ -11,7 +11,7 @@ from sklearn.impute import IterativeImputer
 
 import rankwise as rw
 
-DRAWS, RANDOM_TABLES = 3, 300
+DRAWS, RANDOM_TABLES = 3, 180
 # A warning is called for if scale=True lowers the error by this factor.
 MATERIAL = 1.2
 

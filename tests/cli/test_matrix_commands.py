@@ -23,6 +23,12 @@ def test_complete_keeps_labels_and_known_entries(cli, table, tmp_path):
     assert "Spectrum and bound" in (tmp_path / "page.html").read_text()
 
 
+def test_complete_with_scale(cli, table, tmp_path):
+    run = cli("complete", table, "--scale", "--rank", 1, "--json", "--report", tmp_path / "page.html")
+    assert json.loads(run.stdout)["matrix"][1][1] == pytest.approx(4, abs=0.05)
+    assert "in deviations from each column" in (tmp_path / "page.html").read_text()
+
+
 def test_complete_shows_a_small_matrix(cli, table):
     assert "south" in cli("complete", table, "--rank", 1).stdout
     answer = json.loads(cli("complete", table, "--rank", 1, "--noise", 0.1, "--smooth", "--json").stdout)

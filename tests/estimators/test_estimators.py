@@ -114,6 +114,28 @@ def test_imputer_fills_new_rows():
     assert np.array_equal(filled[~np.isnan(data[80:])], truth[80:][~np.isnan(data[80:])])
 
 
+def test_imputer_takes_any_units():
+    rng = np.random.default_rng(3)
+    truth = rng.standard_normal((80, 2)) @ rng.standard_normal((2, 9)) * np.geomspace(1e-6, 1e6, 9) + np.eye(9)[3]
+    imputer = LowRankImputer(2)
+    assert imputer.fit_transform(np.where(rng.random(truth.shape) < 0.2, np.nan, truth)) == pytest.approx(
+        truth, rel=1e-4
+    )
+    centred = truth - imputer.mean_
+    assert centred @ imputer.components_.T @ imputer.components_ == pytest.approx(centred, abs=1e-2)
+
+
+def test_masked_values_are_never_read():
+    masked = np.ma.masked_values([[1, 2, 3], [2, -999, 6], [3, 6, 9], [4, 8, 12], [5, 10, 15]], -999)
+    assert LowRankImputer(1).fit_transform(masked)[1, 1] == pytest.approx(4)
+    for model in (ReducedRankRegression(), KSupportRegression()):
+        for X, y in ((masked, masked.data[:, 0]), (masked.data, masked[:, 1])):
+            with pytest.raises(rw.InputError, match="masked"):
+                model.fit(X, y)
+        with pytest.raises(rw.InputError, match="masked"):
+            model.fit(masked[:, ::2], masked[:, 0]).fit(masked.data, masked[:, 0]).predict(masked)
+
+
 def test_imputer_speaks_of_empty_data():
     with pytest.warns(rw.DataWarning, match="index 1"):
         assert LowRankImputer(1).fit_transform([[1, np.nan], [2, np.nan]]).tolist() == [[1, 0], [2, 0]]

@@ -9,6 +9,7 @@ from rankwise.cli.common import Outputs, TableFlags
 from rankwise.cli.console import progress_bar
 from rankwise.cli.matrix_files import Labels, MatrixFile, MaxIterations, Tolerance, deliver_matrix, read_input
 from rankwise.errors import InputError
+from rankwise.matrices.defaults import MAX_ITERATIONS, TOL
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ def approximate(
     *,
     rank: Annotated[int, typer.Option(metavar="R", help="The highest rank that the answer may have.")],
     constraints: Constraints,
-    tol: Tolerance = 1e-6,
-    max_iterations: MaxIterations = 20_000,
+    tol: Tolerance = TOL,
+    max_iterations: MaxIterations = MAX_ITERATIONS,
     labels: Labels = "auto",
     table: TableFlags,
     outputs: Outputs,

@@ -8,6 +8,7 @@ from rankwise.cli.common import Outputs, TableFlags
 from rankwise.cli.console import print_note, progress_bar
 from rankwise.cli.matrix_files import Labels, MatrixFile, MaxIterations, Tolerance, deliver_matrix, read_input
 from rankwise.errors import InputError
+from rankwise.matrices.defaults import MAX_ITERATIONS, MAX_RANK, NORM, TOL
 
 
 def complete(
@@ -18,16 +19,17 @@ def complete(
     ] = None,
     norm: Annotated[
         str, typer.Option("--norm", metavar="NORM", help="The norm to keep small: frobenius, spectral or nuclear.")
-    ] = "frobenius",
+    ] = NORM,
     noise: Annotated[
         str | None, typer.Option(metavar="RMS", help="The misfit allowed on the known entries, or 'auto'.")
     ] = None,
+    scale: Annotated[bool, typer.Option("--scale", help="The columns are in different units.")] = False,
     smooth: Annotated[
         bool, typer.Option("--smooth", help="Replace the known entries by their low-rank fit too.")
     ] = False,
-    max_rank: Annotated[int, typer.Option(metavar="R", help="The highest rank to try.")] = 50,
-    tol: Tolerance = 1e-6,
-    max_iterations: MaxIterations = 20_000,
+    max_rank: Annotated[int, typer.Option(metavar="R", help="The highest rank to try.")] = MAX_RANK,
+    tol: Tolerance = TOL,
+    max_iterations: MaxIterations = MAX_ITERATIONS,
     labels: Labels = "auto",
     table: TableFlags,
     outputs: Outputs,
@@ -54,6 +56,7 @@ def complete(
             rank,
             norm=norm,
             noise=allowed,
+            scale=scale,
             tol=tol,
             max_rank=max_rank,
             max_iterations=max_iterations,

@@ -9,10 +9,11 @@ from sklearn.utils.validation import check_is_fitted
 from rankwise.checks import as_integer, as_number, as_rng
 from rankwise.errors import DataWarning, warn
 from rankwise.estimators.base import validated
-from rankwise.matrices.complete import MOST_SWEEPS
-from rankwise.matrices.rank_choice import MAX_RANK, choose_factors
+from rankwise.matrices.defaults import MAX_RANK, MAX_SWEEPS, TOL
+from rankwise.matrices.rank_choice import choose_factors
 from rankwise.matrices.tables import column_statistics, require_known_entry, standardised, unlinked_warnings
 from rankwise.results import Array, Status, warn_unless_converged
+from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.low_rank.factor_analysis import FactorAnalysis
 
 
@@ -33,8 +34,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         rank: int | None = None,
         *,
         max_rank: int = MAX_RANK,
-        tol: float = 1e-6,
-        max_iterations: int = MOST_SWEEPS,
+        tol: float = TOL,
+        max_iterations: int = MAX_SWEEPS,
         rng: Any = 0,
     ) -> None:
         self.rank = rank
@@ -43,6 +44,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         self.max_iterations = max_iterations
         self.rng = rng
 
+    @reports_breakdown
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the model from the samples in the rows of ``X``."""
         X = validated(self, X, ensure_all_finite="allow-nan")

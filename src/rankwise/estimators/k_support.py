@@ -7,9 +7,10 @@ import numpy as np
 
 from rankwise.checks import as_integer, as_number
 from rankwise.estimators.base import LinearRegressor, validated
-from rankwise.matrices.low_rank_job import MAX_ITERATIONS
+from rankwise.matrices.defaults import MAX_ITERATIONS, TOL
 from rankwise.norms.scaling import EPS, binary_unit
 from rankwise.results import warn_unless_converged
+from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.low_rank.k_support import solve_k_support
 
 # On data of order 1, a weight outside these limits has the effect of the limit, to rounding.
@@ -33,7 +34,7 @@ class KSupportRegression(LinearRegressor):
         *,
         alpha: float = 0.1,
         fit_intercept: bool = True,
-        tol: float = 1e-6,
+        tol: float = TOL,
         max_iterations: int = MAX_ITERATIONS,
     ) -> None:
         self.k = k
@@ -42,6 +43,7 @@ class KSupportRegression(LinearRegressor):
         self.tol = tol
         self.max_iterations = max_iterations
 
+    @reports_breakdown
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to the samples in the rows of ``X``, and one target ``y``."""
         X, y = validated(self, X, y, y_numeric=True)

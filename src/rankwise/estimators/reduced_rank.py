@@ -8,9 +8,10 @@ import numpy as np
 from rankwise.checks import as_integer, as_number
 from rankwise.estimators.base import LinearRegressor, validated
 from rankwise.matrices.approximate import approximate
-from rankwise.matrices.low_rank_job import MAX_ITERATIONS
+from rankwise.matrices.defaults import MAX_ITERATIONS, TOL
 from rankwise.norms.scaling import numerical_rank, safe_norm
 from rankwise.sets.base import as_sets
+from rankwise.solvers.breakdown import reports_breakdown
 
 # Directions that the features don't span are held near zero with this share of the weakest weight of the others.
 _IDLE_WEIGHT = 1e-2
@@ -36,7 +37,7 @@ class ReducedRankRegression(LinearRegressor):
         constraints: Any = None,
         alpha: float = 0.0,
         fit_intercept: bool = True,
-        tol: float = 1e-6,
+        tol: float = TOL,
         max_iterations: int = MAX_ITERATIONS,
     ) -> None:
         self.rank = rank
@@ -46,6 +47,7 @@ class ReducedRankRegression(LinearRegressor):
         self.tol = tol
         self.max_iterations = max_iterations
 
+    @reports_breakdown
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to the samples in the rows of ``X`` and ``y``."""
         X, y = validated(self, X, y, multi_output=True, y_numeric=True)

@@ -11,8 +11,9 @@ import numpy as np
 
 from rankwise.checks import as_flag, as_number
 from rankwise.errors import InputError
+from rankwise.matrices.defaults import MAX_ITERATIONS, TOL
 from rankwise.matrices.losses import as_loss, in_solver_units
-from rankwise.matrices.low_rank_job import MAX_ITERATIONS, announce, as_rank, is_relaxation, relative_gap, require_room
+from rankwise.matrices.low_rank_job import announce, as_rank, is_relaxation, relative_gap, require_room
 from rankwise.matrices.weighting import Weighting
 from rankwise.norms import frobenius_gauge
 from rankwise.norms.inducing import as_gauge
@@ -20,6 +21,7 @@ from rankwise.norms.scaling import binary_unit, safe_norm
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.sets.base import as_member, as_sets, projections
 from rankwise.sets.projection import Projection
+from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.low_rank.problem import Loss, LowRankProblem, Penalty
 from rankwise.solvers.low_rank.rank_constrained import solve_rank_constrained
 from rankwise.solvers.low_rank.solution import Settings
@@ -49,6 +51,7 @@ class Approximation(Result):
     target: Array = field(repr=False)
 
 
+@reports_breakdown
 def approximate(
     matrix: Any,
     rank: float,
@@ -63,7 +66,7 @@ def approximate(
     penalty: Any = None,
     method: str = "auto",
     step: float | None = None,
-    tol: float = 1e-6,
+    tol: float = TOL,
     max_iterations: int = MAX_ITERATIONS,
     rng: Any = 0,
     progress: Progress | None = None,

@@ -1,15 +1,15 @@
 """Fill in the unknown entries of a matrix of low rank. Source: Grussler's thesis, papers III and IV."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rankwise.checks import as_array, as_choice, as_flag, as_integer, as_number
 from rankwise.errors import DataWarning, warn
+from rankwise.matrices.defaults import MAX_ITERATIONS, MAX_RANK, MAX_SWEEPS, NORM, TOL
 from rankwise.matrices.low_rank_job import (
-    MAX_ITERATIONS,
     NORMS,
     announce,
     as_rank,
@@ -18,7 +18,7 @@ from rankwise.matrices.low_rank_job import (
     relative_gap,
     require_room,
 )
-from rankwise.matrices.rank_choice import MAX_RANK, choose_factors, choose_rank
+from rankwise.matrices.rank_choice import choose_factors, choose_rank
 from rankwise.matrices.tables import (
     column_statistics,
     empty_line_warnings,
@@ -32,15 +32,15 @@ from rankwise.norms.nuclear import singular_values
 from rankwise.norms.scaling import binary_unit, numerical_rank, safe_norm
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.sets import KnownEntries, NormBall
+from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, Factors, degrees_of_freedom, is_ample
 from rankwise.solvers.low_rank.alternating_projections import polish
 from rankwise.solvers.low_rank.factor_analysis import FactorAnalysis
 from rankwise.solvers.low_rank.leading_svd import LeadingSVD
-from rankwise.solvers.low_rank.problem import ROUNDING, LowRankProblem
+from rankwise.solvers.low_rank.problem import ROUNDING, LowRankProblem, Penalty
 from rankwise.solvers.low_rank.rank_constrained import solve_rank_constrained
 from rankwise.solvers.low_rank.solution import LowRankSolution, Settings
 
-MOST_SWEEPS = 2000
 # Where least squares finds no match, the full search is tried if entries are scarce, or the matrix is this small.
 _SMALL = 150
 # A fit this near is worth polishing into an exact match.
@@ -55,6 +55,8 @@ class Completion(Result):
     ``lower_bound``; ``certified`` says that ``matrix`` attains it. A matrix can be the only one of its rank that fits,
     and so exactly right, without being certified. ``held_out_errors[k]`` is the relative error of rank ``k + 1`` on
     entries that its fit did not see, if the rank was chosen.
+
+    If ``scaled``, all but ``matrix`` and ``error`` refer to the columns in deviations from their means.
     """
 
     matrix: Array
@@ -70,19 +72,21 @@ class Completion(Result):
     notes: tuple[str, ...] = field(repr=False)
     warnings: tuple[str, ...]
     target: Array = field(repr=False)
+    scaled: bool = field(default=False, repr=False)
 
 
+@reports_breakdown
 def complete(
     matrix: Any,
     rank: float | None = None,
     *,
-    norm: str = "frobenius",
+    norm: str = NORM,
     noise: float | str | None = None,
     scale: bool = False,
     max_rank: int = MAX_RANK,
     method: str = "auto",
     step: float | None = None,
-    tol: float = 1e-6,
+    tol: float = TOL,
     max_iterations: int = MAX_ITERATIONS,
     rng: Any = 0,
     progress: Progress | None = None,
@@ -153,6 +157,7 @@ def complete(
         tuple(found.notes),
         tuple(warnings),
         target,
+        scale,
     )
 
 
@@ -182,7 +187,7 @@ def _by_factor_analysis(data: Array, job: _Job) -> _Found:
         rank, held_out = choose_factors(data, job.max_rank, settings.rng, settings.progress)
     else:
         rank = int(job.rank)
-    model = FactorAnalysis(data, settings.rng).fit(rank, settings.tol, min(settings.max_iterations, MOST_SWEEPS))
+    model = FactorAnalysis(data, settings.rng).fit(rank, settings.tol, min(settings.max_iterations, MAX_SWEEPS))
     if not model.rank:
         notes.append("The columns tell nothing of each other, so each is filled with its mean.")
     elif job.rank is None:
@@ -191,9 +196,8 @@ def _by_factor_analysis(data: Array, job: _Job) -> _Found:
     elif model.rank < rank:
         notes.append(f"The data supports rank {model.rank} only.")
     matrix = model.predict(data)
-    objective = least_norm_penalty(job.norm, rank).value(matrix, singular_values(matrix), relaxed=False)
-    status = Status.CONVERGED if model.change <= settings.tol else Status.MAX_ITERATIONS
-    solution = LowRankSolution(matrix, model.rank, objective, 0.0, True, False, 0.0, model.change, status, model.sweeps)
+    penalty = least_norm_penalty(job.norm, rank)
+    solution = _as_solution(matrix, model.rank, data, penalty, model.change, model.sweeps, settings.tol)
     return _Found(solution, model.rank, held_out, notes, [])
 
 
@@ -205,7 +209,7 @@ def _by_least_norm(data: Array, unit: float, job: _Job) -> _Found:
         r, held_out = choose_rank(data, job.max_rank, settings.rng, settings.progress)
         notes.append(f"Rank {r} was chosen; it misses held-out entries by {held_out[r - 1]:.2g} of their size.")
     whole, searches = math.ceil(r), not (job.relax_only or settings.step)
-    fit = entries.fit(whole, settings.tol, min(settings.max_iterations, MOST_SWEEPS)) if automatic or searches else None
+    fit = entries.fit(whole, settings.tol, min(settings.max_iterations, MAX_SWEEPS)) if automatic or searches else None
     radius = fit.misfit if fit and automatic else min((job.noise or 0) / unit * math.sqrt(entries.count), entries.size)
     agreement = (NormBall(radius, center=data) if radius else KnownEntries(data)).projector(data.shape)
     problem = LowRankProblem(least_norm_penalty(job.norm, r), [agreement])
@@ -228,7 +232,9 @@ def _by_least_norm(data: Array, unit: float, job: _Job) -> _Found:
     if len(fit.values) < whole:
         notes.append(f"Rank {len(fit.values)} already matches the known entries exactly.")
     notes += _ambiguity_notes(entries, len(fit.values))
-    return _Found(found or _least_squares(problem, entries, fit, settings.tol), r, held_out, notes, warnings)
+    rank = numerical_rank(fit.values, data.shape)
+    solution = found or _as_solution(fit.matrix(), rank, data, problem.penalty, fit.change, fit.sweeps, settings.tol)
+    return _Found(solution, r, held_out, notes, warnings)
 
 
 def _match(
@@ -248,17 +254,16 @@ def _match(
     return solution if solution.feasible or solution.status is Status.MAX_ITERATIONS else None
 
 
-def _least_squares(problem: LowRankProblem, entries: EntryFit, fit: Factors, tol: float) -> LowRankSolution:
-    """The fit as a solution. Its bound is the plain one: a matrix that fits as well is at least this large."""
-    candidate = replace(problem, sets=()).judge(fit.matrix())
-    least = max(entries.size - fit.misfit, 0) ** 2 / 2
-    if problem.penalty.gauge is GAUGES["spectral"]:
-        least /= len(fit.values)
-    status = Status.CONVERGED if fit.change <= tol else Status.MAX_ITERATIONS
-    rank = numerical_rank(fit.values, entries.data.shape)
-    return LowRankSolution(
-        candidate.matrix, rank, candidate.objective, least, True, False, 0.0, fit.change, status, fit.sweeps
-    )
+def _as_solution(
+    matrix: Array, rank: int, data: Array, penalty: Penalty, change: float, sweeps: int, tol: float
+) -> LowRankSolution:
+    """A fit to noisy data. Its bound is the plain one: a matrix that fits as well is at least this large."""
+    objective = penalty.value(matrix, singular_values(matrix), relaxed=False)
+    least = max(safe_norm(np.nan_to_num(data)) - safe_norm(np.nan_to_num(data - matrix)), 0) ** 2 / 2
+    if penalty.gauge is GAUGES["spectral"]:
+        least /= penalty.r
+    status = Status.CONVERGED if change <= tol else Status.MAX_ITERATIONS
+    return LowRankSolution(matrix, rank, objective, min(least, objective), True, False, 0.0, change, status, sweeps)
 
 
 def _thinnest(entries: EntryFit) -> int:

@@ -13,9 +13,8 @@ import numpy as np
 
 from rankwise.checks import as_array, as_choice, as_number, require_memory
 from rankwise.errors import InfeasibleError, InputError
-from rankwise.matrices.factored_forcing import modelled_covariances
+from rankwise.matrices.defaults import MAX_ITERATIONS, NORM, TOL
 from rankwise.matrices.low_rank_job import (
-    MAX_ITERATIONS,
     NORMS,
     announce,
     as_rank,
@@ -23,12 +22,14 @@ from rankwise.matrices.low_rank_job import (
     least_norm_penalty,
     relative_gap,
 )
-from rankwise.matrices.lyapunov_map import LyapunovMap
 from rankwise.norms.scaling import EPS, binary_unit
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.sets import Affine, KnownEntries, PositiveSemidefinite
 from rankwise.sets.base import projections
 from rankwise.sets.common_point import require_common_point
+from rankwise.solvers.breakdown import reports_breakdown
+from rankwise.solvers.low_rank.covariance_search import modelled_covariances
+from rankwise.solvers.low_rank.lyapunov_map import LyapunovMap
 from rankwise.solvers.low_rank.problem import LowRankProblem
 from rankwise.solvers.low_rank.rank_constrained import solve_rank_constrained
 from rankwise.solvers.low_rank.solution import LowRankSolution, Settings
@@ -61,15 +62,16 @@ class CovarianceCompletion(Result):
     target: Array = field(repr=False)
 
 
+@reports_breakdown
 def complete_covariance(
     A: Any,
     covariance: Any,
     rank: float | None = None,
     *,
-    norm: str = "frobenius",
+    norm: str = NORM,
     dt: float = 0.0,
     method: str = "auto",
-    tol: float = 1e-6,
+    tol: float = TOL,
     max_iterations: int = MAX_ITERATIONS,
     rng: Any = 0,
     progress: Progress | None = None,

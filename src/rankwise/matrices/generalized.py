@@ -13,6 +13,7 @@ from rankwise.checks import as_array, as_number
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.norms.scaling import EPS, binary_unit, numerical_rank, tail_norms
 from rankwise.results import Array, Result
+from rankwise.solvers.breakdown import reports_breakdown
 
 # The formula holds at any level between the best error of the rank and gamma. A level near the best gives the
 # smallest error but the worst conditioning, so these shares of the way up to gamma are tried in turn.
@@ -36,6 +37,7 @@ class GeneralizedApproximation(Result):
     frobenius_errors: Array
 
 
+@reports_breakdown
 def approximate_generalized(
     A: Any, B: Any, C: Any, gamma: float, *, fixed_columns: Any = None
 ) -> GeneralizedApproximation:

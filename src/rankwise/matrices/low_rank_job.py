@@ -11,7 +11,6 @@ from rankwise.sets.projection import Shape
 from rankwise.solvers.low_rank.problem import ROUNDING, Penalty
 from rankwise.solvers.low_rank.solution import LowRankSolution
 
-MAX_ITERATIONS = 20_000
 NORMS = (*GAUGES, "nuclear")
 # The iterates, the acceleration's history and LAPACK's workspace, in matrices of the problem's size.
 _MATRICES_PER_COPY = 28

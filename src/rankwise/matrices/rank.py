@@ -10,7 +10,9 @@ import numpy as np
 
 from rankwise.checks import as_flag, as_integer, as_number, as_progress
 from rankwise.errors import ConvergenceWarning, InfeasibleError, InputError, RankwiseError, warn
+from rankwise.matrices.defaults import TOL
 from rankwise.results import Array, Progress, Result, Status
+from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.conic import ConicOutcome
 from rankwise.solvers.conic_scaling import Units, assign, dense, first_units, in_units, largest, sensitivity, violation
 from rankwise.solvers.trace_heuristic import trace_rounds
@@ -53,6 +55,7 @@ class _Round(NamedTuple):
     point: dict[Any, Array]
 
 
+@reports_breakdown
 def minimize_rank(
     expression: Any,
     constraints: Iterable[Any] = (),
@@ -60,7 +63,7 @@ def minimize_rank(
     semidefinite: bool = False,
     norm_bound: float | None = None,
     reweightings: int = 5,
-    tol: float = 1e-6,
+    tol: float = TOL,
     progress: Progress | None = None,
 ) -> RankSolution:
     """Make the affine matrix ``expression``, real or complex, of low rank subject to the CVXPY ``constraints``.

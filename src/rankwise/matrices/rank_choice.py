@@ -8,7 +8,6 @@ from rankwise.results import Array, Progress
 from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, degrees_of_freedom
 from rankwise.solvers.low_rank.factor_analysis import FactorAnalysis
 
-MAX_RANK = 50
 # Each fold hides a tenth of the known entries. Folds are added until about this many entries have been scored.
 _FOLDS = 10
 _SCORED = 1000

@@ -8,7 +8,7 @@ from rankwise.results import Array
 
 # Columns are taken to be in unlike units if their deviations differ by the first factor and their misfits by the
 # second. In one unit the noise is about the same in each, however large its signal. See benchmarks/low_rank_tables.py.
-_UNLIKE_DEVIATIONS, _UNLIKE_MISFITS = 5.0, 3.0
+_UNLIKE_DEVIATIONS, _UNLIKE_MISFITS = 10.0, 3.0
 # The deviation of fewer entries than this says too little.
 _FEWEST_ENTRIES = 8
 

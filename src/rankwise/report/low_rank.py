@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rankwise.matrices.tables import column_statistics, standardised
 from rankwise.norms.nuclear import singular_values
 from rankwise.norms.scaling import safe_norm
 from rankwise.report.content import Chart, Grade, Report, Section
@@ -51,13 +52,20 @@ def describe_completion(result: "Completion") -> Report:
         ("Rank", result.rank),
         ("Misfit on the known entries (RMS)", result.error / np.sqrt((~unknown).sum()).item()),
     ]
-    charts = [_lazy_spectrum(result.matrix, result.rank, "The singular values of the completed matrix.")]
+    known, completed, units = result.target, result.matrix, ""
+    if result.scaled:
+        means, deviations = column_statistics(known)
+        known = standardised(known, means, deviations)
+        completed = np.nan_to_num(standardised(completed, means, deviations))
+        units = ", in deviations from each column's mean"
+    charts = [_lazy_spectrum(completed, result.rank, f"The singular values of the completed matrix{units}.")]
     grade: Grade = "good" if result.certified else "fair"
     if result.held_out_errors.size:
         # The nuclear norm may end above the rank that was chosen for its noise level.
         chosen = min(max(result.rank, 1), len(result.held_out_errors))
         error = float(result.held_out_errors[chosen - 1])
-        verdict += f" That rank predicts held-out entries to within {_percent(error)} of their size."
+        size = "a column's deviation" if result.scaled else "their size"
+        verdict += f" That rank predicts held-out entries to within {_percent(error)} of {size}."
         grade = "good" if error < _GOOD_PREDICTION else "fair" if error < _FAIR_PREDICTION else "poor"
         facts.append(("Held-out error", error))
         charts.append(_rank_chart({"held-out": result.held_out_errors}, 1, chosen, "held_out", "Relative error"))
@@ -69,7 +77,7 @@ def describe_completion(result: "Completion") -> Report:
         grade = "fair"
     sections = [
         Section("Spectrum and bound", [*result.notes, *charts, _bound_chart(result, "norm")]),
-        Section("Entries", [matrix_chart({"Known": result.target, "Completed": result.matrix})]),
+        Section(f"Entries{units}", [matrix_chart({"Known": known, "Completed": completed})]),
     ]
     return Report(
         "Matrix completion", verdict, grade, [*facts, *_bound_facts(result, "norm")], result.warnings, sections

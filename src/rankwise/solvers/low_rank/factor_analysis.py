@@ -23,6 +23,9 @@ _NEGLIGIBLE = 1e-3
 # A stage on the way to the final rank need only settle roughly.
 _STAGE_TOL, _STAGE_SWEEPS = 1e-5, 100
 _POWER_STEPS = 8
+# A new factor first gets this many sweeps of plain maximum likelihood. On a small table the noise that it has yet to
+# explain would otherwise make its loadings so uncertain that it is dropped.
+_TRIAL_SWEEPS = 5
 
 
 @dataclass(frozen=True)
@@ -79,9 +82,11 @@ class FactorAnalysis:
         for _ in range(_POWER_STEPS):
             direction = (residual @ direction) @ residual
             direction /= np.linalg.norm(direction) or 1.0
-        added = direction * np.sqrt(model.variances * np.mean((residual @ direction) ** 2) / self._known.mean() ** 2)
-        uncertainty = np.pad(model.uncertainty, ((0, 0), (0, 1), (0, 1)))
-        wider = replace(model, loadings=np.column_stack([model.loadings, added]), uncertainty=uncertainty)
+        power = np.mean((residual @ direction) ** 2) / (self._known.mean() or 1.0) ** 2
+        loadings = np.column_stack([model.loadings, direction * np.sqrt(model.variances * power)])
+        wider = replace(model, loadings=loadings, uncertainty=np.pad(model.uncertainty, ((0, 0), (0, 1), (0, 1))))
+        for _ in range(_TRIAL_SWEEPS):
+            wider = self._sweep(wider, certain=True)[0]
         return self._settle(wider, _STAGE_TOL, _STAGE_SWEEPS)
 
     def _settle(self, model: FactorModel, tol: float, max_sweeps: int) -> FactorModel:
@@ -96,7 +101,7 @@ class FactorAnalysis:
                 break
         return _without_negligible(model)
 
-    def _sweep(self, model: FactorModel) -> tuple[FactorModel, Array]:
+    def _sweep(self, model: FactorModel, certain: bool = False) -> tuple[FactorModel, Array]:
         known, data, rank = self._known, self._data, model.rank
         scores, precisions = model.scores(data, known)
         spreads = np.linalg.inv(precisions)
@@ -114,7 +119,7 @@ class FactorAnalysis:
         priors = np.append(data.shape[1] / np.maximum(powers, _LEAST_VARIANCE**2), 1.0)
         inverses = np.linalg.inv(grams + model.variances[:, None, None] * np.diag(priors))
         coefficients = (inverses @ (data.T @ regressors)[..., None])[..., 0]
-        uncertainty, fitted = model.variances[:, None, None] * inverses, regressors @ coefficients.T
+        uncertainty, fitted = model.variances[:, None, None] * inverses * (not certain), regressors @ coefficients.T
 
         squares = np.sum((known * (data - fitted)) ** 2, axis=0)
         squares += np.sum(_outer(coefficients) * spread + uncertainty * grams, axis=(1, 2))
