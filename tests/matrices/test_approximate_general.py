@@ -82,9 +82,10 @@ def test_a_loss_may_be_negative(bounded_below, squared):
     assert result.gap == pytest.approx((result.objective - result.lower_bound) / -result.objective)
 
 
-def test_an_objective_without_a_minimum_is_never_converged():
+@pytest.mark.parametrize("weight", [0, 0.5])
+def test_an_objective_without_a_minimum_is_never_converged(weight):
     with pytest.warns(rw.ConvergenceWarning):
-        result = rw.approximate(TARGET, 2, weight=0.5, loss=linear(SLOPE), max_iterations=300)
+        result = rw.approximate(TARGET, 2, weight=weight, loss=linear(SLOPE), max_iterations=300)
     assert result.lower_bound == -np.inf and not result.certified
 
 

@@ -109,6 +109,14 @@ def test_a_rule_that_is_undefined_at_zero(scale):
     assert rw.minimize_rank(x, [cp.matrix_frac(vector, x) <= 1]).rank == 1
 
 
+@pytest.mark.parametrize("scale", [1e-8, 1e8])
+def test_a_variable_with_bounds_of_its_own(scale):
+    x = cp.Variable((2, 2), bounds=[scale, np.array([[np.inf, 2 * scale]] * 2)])
+    found = rw.minimize_rank(x)
+    assert (found.rank, found.certified) == (1, True)
+    assert_allclose(x.value, np.full((2, 2), scale), rtol=1e-4)
+
+
 def test_a_rule_that_is_not_homogeneous():
     x = cp.Variable((2, 2), PSD=True)
     assert rw.minimize_rank(x, [cp.log_det(x) >= 2], reweightings=0).nuclear_norm == pytest.approx(2 * np.e, rel=1e-5)

@@ -134,7 +134,7 @@ def complete(
     solution, error = found.solution, safe_norm(np.nan_to_num(filled - target))
 
     is_exact = error <= settings.tol * safe_norm(np.nan_to_num(target))
-    if not (scale or (is_exact and is_ample(np.count_nonzero(~np.isnan(target)), target.shape, solution.rank))):
+    if not (scale or (is_exact and is_ample(int(np.isfinite(target).sum()), target.shape, solution.rank))):
         warnings += unlike_unit_warnings(target, filled, is_exact)
     if found.held_out.size and found.rank == max_rank < min(target.shape):
         warnings.append(f"The chosen rank is the highest that was tried; raise max_rank above {max_rank}.")
@@ -203,7 +203,7 @@ def _by_factor_analysis(data: Array, job: _Job) -> _Found:
 
 def _by_least_norm(data: Array, unit: float, job: _Job) -> _Found:
     """``data`` is of order 1, in multiples of ``unit``."""
-    settings, automatic, notes, warnings = job.settings, job.automatic, [], []
+    settings, automatic, notes, warnings = job.settings, job.automatic, list[str](), list[str]()
     entries, r, held_out = EntryFit(data, settings.rng), job.rank or 1.0, np.zeros(0)
     if job.rank is None and (job.norm != "nuclear" or automatic):
         r, held_out = choose_rank(data, job.max_rank, settings.rng, settings.progress)

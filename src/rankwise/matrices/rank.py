@@ -14,7 +14,17 @@ from rankwise.matrices.defaults import TOL
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.conic import ConicOutcome
-from rankwise.solvers.conic_scaling import Units, assign, dense, first_units, in_units, largest, sensitivity, violation
+from rankwise.solvers.conic_scaling import (
+    Units,
+    assign,
+    dense,
+    first_units,
+    in_units,
+    largest,
+    sensitivity,
+    violation,
+    without_bounds,
+)
 from rankwise.solvers.trace_heuristic import trace_rounds
 
 # The conic solver is asked for this share of tol, so that the zero singular values fall clearly below tol.
@@ -87,6 +97,7 @@ def minimize_rank(
         if expression.shape[0] != expression.shape[1]:
             raise InputError(f"expression has shape {expression.shape}; only a square one can be semidefinite.")
         constraints = [*constraints, expression >> 0, *_symmetry(expression)]
+    expression, constraints, twins = without_bounds(expression, constraints)
     variables = cp.Problem(cp.Minimize(0), [*constraints, expression == 0]).variables()
     positive = semidefinite or expression.is_psd()
     units = first_units(expression, constraints, variables)
@@ -97,7 +108,7 @@ def minimize_rank(
         if first is None or (units := search.better_units(first)) == search.units:
             break
     if first is None:
-        assign(dict.fromkeys(variables))
+        assign(dict.fromkeys([*variables, *twins]))
         if search.outcome.status is Status.INFEASIBLE:
             raise InfeasibleError("The constraints have no solution, of any rank; relax them.")
         raise RankwiseError(f"The conic solver failed ({search.outcome.detail}); rescale the constraints.")
@@ -112,7 +123,7 @@ def minimize_rank(
         if found.rank <= lower_bound and found.residual <= tol:
             break
     best = min(rounds, key=lambda each: (max(each.residual, tol), each.rank))
-    assign(best.point)
+    assign(best.point | {variable: best.point[twin] for variable, twin in twins.items()})
     status = Status.CONVERGED if reliable and best.residual <= tol else Status.STALLED
     if status is not Status.CONVERGED:
         warn(
@@ -135,9 +146,7 @@ class _Search:
     def __init__(self, expression: Any, constraints: list[Any], units: Units, positive: bool, tol: float) -> None:
         import cvxpy as cp
 
-        self._expression, self._constraints, self._tol = expression, constraints, tol
-        # A variable's own bounds can't be rescaled.
-        self.units = {each: unit if each.attributes["bounds"] is None else 1.0 for each, unit in units.items()}
+        self._expression, self._constraints, self.units, self._tol = expression, constraints, units, tol
         matrix, self._rules = in_units(expression, constraints, self.units)
         self._blocks = [np.eye(matrix.shape[0]) @ matrix]  # the product makes a diagonal variable's value dense
         if not positive:
@@ -165,10 +174,9 @@ class _Search:
         """The size of each variable that is far from its unit, unless zero would do for it as well."""
         units = dict(self.units)
         for variable, value in found.point.items():
-            size = largest(value)
-            if size and variable.attributes["bounds"] is None:
-                needed = self._is_small(variable, value) and self._matters(variable, found)
-                units[variable] = size if needed or size > _WELL_SCALED * units[variable] else units[variable]
+            size, is_small = largest(value), self._is_small(variable, value)
+            if size > _WELL_SCALED * units[variable] or (size and is_small and self._matters(variable, found)):
+                units[variable] = size
         return units
 
     def _is_small(self, variable: Any, value: Array) -> bool:

@@ -42,6 +42,25 @@ def generic(variable: Any) -> Array:
     return dense(variable.project(real + 1j * imaginary if variable.is_complex() else real))
 
 
+def without_bounds(expression: Any, rules: Sequence[Any]) -> tuple[Any, list[Any], dict[Any, Any]]:
+    """A variable's own bounds can't be rescaled, so they become rules on a twin. Also returns the twins."""
+    import cvxpy as cp
+
+    twins, limits = {}, []
+    for variable in (each for part in (expression, *rules) for each in part.variables()):
+        if variable.attributes["bounds"] is not None and variable not in twins:
+            twin = twins[variable] = cp.Variable(variable.shape, **variable.attributes | {"bounds": None})
+            for sign, bound in zip((1, -1), variable.bounds, strict=True):
+                values = np.broadcast_to(dense(getattr(bound, "value", bound)), variable.shape).ravel()
+                if (finite := np.isfinite(values)).any():
+                    limits.append(sign * cp.vec(twin, "C")[finite] >= sign * values[finite])
+    if not twins:
+        return expression, list(rules), twins
+    swaps = {id(variable): twin for variable, twin in twins.items()}
+    rules = [rule.copy([side.tree_copy(dict(swaps)) for side in rule.args]) for rule in rules]
+    return expression.tree_copy(dict(swaps)), [*rules, *limits], twins
+
+
 def first_units(expression: Any, rules: Sequence[Any], variables: Sequence[Any]) -> Units:
     """How far each variable must move from zero to cancel ``expression``, or to meet a rule that zero breaks."""
     assign({variable: np.zeros(variable.shape) for variable in variables})

@@ -310,9 +310,12 @@ class _Search:
         return self.problem.gap(candidate.objective, self.bound, max(candidate.size, self.size))
 
     def _relaxed_gap(self, objective: float, size: float) -> float:
-        """A penalty of no weight bounds no multiplier, so that only the residual tells of convergence."""
+        """A penalty of no weight bounds no multiplier, so that only the residual tells of convergence.
+
+        If the loss has no floor the matrix may grow without end, so it is then the slope that must vanish.
+        """
         if not self.problem.penalty.weight:
-            return self.splitting.residual / self._scale()
+            return self.splitting.residual / (self._scale() if self.problem.floor > -math.inf else self.splitting.step)
         return self.problem.gap(objective, self.bound, size)
 
     def _scale(self) -> float:
