@@ -61,6 +61,8 @@ def test_unlike_units_are_named_unless_the_match_is_exact():
     full, hidden = table()
     with pytest.warns(rw.DataWarning, match="Column 8 .* column 1.*scale=True"):
         rw.complete(np.where(hidden, np.nan, full * UNITS), 3, noise="auto")
+    with pytest.warns(rw.DataWarning, match="scale=True"):
+        rw.complete(np.where(hidden & (UNITS < 1e3), np.nan, full * np.r_[np.ones(7), 1e12]), 1, noise="auto")
     exact = table(noise=0)[0] - 4
     assert not rw.complete(np.where(hidden, np.nan, exact * np.geomspace(1, 100, 8)), 2).warnings
 

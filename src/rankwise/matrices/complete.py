@@ -33,7 +33,7 @@ from rankwise.norms.scaling import binary_unit, numerical_rank, safe_norm
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.sets import KnownEntries, NormBall
 from rankwise.solvers.breakdown import reports_breakdown
-from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, Factors, degrees_of_freedom, is_ample
+from rankwise.solvers.low_rank.alternating_least_squares import EntryFit, Factors, degrees_of_freedom
 from rankwise.solvers.low_rank.alternating_projections import polish
 from rankwise.solvers.low_rank.factor_analysis import FactorAnalysis
 from rankwise.solvers.low_rank.leading_svd import LeadingSVD
@@ -133,9 +133,8 @@ def complete(
         filled = unit * found.solution.matrix
     solution, error = found.solution, safe_norm(np.nan_to_num(filled - target))
 
-    is_exact = error <= settings.tol * safe_norm(np.nan_to_num(target))
-    if not (scale or (is_exact and is_ample(int(np.isfinite(target).sum()), target.shape, solution.rank))):
-        warnings += unlike_unit_warnings(target, filled, is_exact)
+    if not scale:
+        warnings += unlike_unit_warnings(target, filled, solution.rank)
     if found.held_out.size and found.rank == max_rank < min(target.shape):
         warnings.append(f"The chosen rank is the highest that was tried; raise max_rank above {max_rank}.")
     warnings += found.warnings

@@ -5,12 +5,16 @@ import numpy as np
 from rankwise.errors import InputError
 from rankwise.norms.scaling import EPS, binary_unit
 from rankwise.results import Array
+from rankwise.solvers.low_rank.alternating_least_squares import is_ample
 
 # Columns are taken to be in unlike units if their deviations differ by the first factor and their misfits by the
 # second. In one unit the noise is about the same in each, however large its signal. See benchmarks/low_rank_tables.py.
 _UNLIKE_DEVIATIONS, _UNLIKE_MISFITS = 10.0, 3.0
 # The deviation of fewer entries than this says too little.
 _FEWEST_ENTRIES = 8
+# A match is exact if each column's misfit is under this share of its own deviation. A share of the whole table's norm
+# would pass a fit that ignores every column but the largest.
+_EXACT = 1e-4
 
 
 def column_statistics(table: Array) -> tuple[Array, Array]:
@@ -64,15 +68,19 @@ def unlinked_warnings(table: Array) -> list[str]:
     ]
 
 
-def unlike_unit_warnings(table: Array, fitted: Array, is_exact: bool) -> list[str]:
-    """``is_exact`` says that the fit leaves no misfit to judge by, although the known entries don't determine it."""
+def unlike_unit_warnings(table: Array, fitted: Array, rank: int) -> list[str]:
+    """An exact match leaves no misfit to judge by. With ample entries it is the only one, whatever the units."""
     deviations = column_statistics(table)[1]
     judged = np.flatnonzero((deviations > 0) & (np.sum(~np.isnan(table), axis=0) >= _FEWEST_ENTRIES))
     if not judged.size:
         return []
     widest, narrowest = judged[np.argmax(deviations[judged])], judged[np.argmin(deviations[judged])]
     ratio, misfits = deviations[widest] / deviations[narrowest], np.hypot(*column_statistics(table - fitted))[judged]
-    if ratio < _UNLIKE_DEVIATIONS or not (is_exact or misfits.max() > _UNLIKE_MISFITS * misfits.min()):
+    if np.all(misfits <= _EXACT * deviations[judged]):
+        suspect = not is_ample(int(np.isfinite(table).sum()), table.shape, rank)
+    else:
+        suspect = misfits.max() > _UNLIKE_MISFITS * misfits.min()
+    if ratio < _UNLIKE_DEVIATIONS or not suspect:
         return []
     return [
         f"Column {widest + 1} varies {ratio:.3g} times as much as column {narrowest + 1}, counting from 1, so the "
