@@ -1,6 +1,6 @@
 """Looks for a false claim of ``reduce``, ``reduce_controller`` or ``certify_positive`` on seeded random problems.
 
-    python benchmarks/claims_reduction.py [--count 5000] [--first 0]
+    python benchmarks/claims_reduction.py [--count 5000] [--first 0] [--only KIND ...]
 
 The checks share no code with the package. They search in ``numpy.longdouble``, and what looks false there is settled
 in 50 digits with mpmath. A result that calls its bound an estimate is counted apart, and is checked all the same.
@@ -81,10 +81,10 @@ def poles_of(A, dt):
     return np.log(1 + poles[poles != -1]) / dt if dt else poles
 
 
-def frequencies(poles, dt, low=0.0, high=np.inf):
+def frequencies(poles, dt, low=0.0, high=np.inf, count=40):
     speeds = np.abs(poles[poles != 0])
     ringing = poles[poles.imag > np.abs(poles.real)]
-    grid = np.r_[0, np.geomspace(speeds.min() / 30, speeds.max() * 30, 40), ringing.imag, ringing.imag + ringing.real]
+    grid = np.r_[0, np.geomspace(speeds.min() / 30, speeds.max() * 30, count), ringing.imag, ringing.imag + ringing.real]
     return np.unique(np.clip(np.r_[grid, np.pi / dt] if dt else grid, low, min(high, np.pi / dt) if dt else high))
 
 
@@ -193,7 +193,7 @@ def check_controller(rng):
             P, K = response(plant, omega), response(controller, omega)
             return P[:, :-1, :-1] + P[:, :-1, -1:] * (K / (1 - P[:, -1:, -1:] * K)) @ P[:, -1:, :-1]
 
-        return highest(closed, frequencies(poles_of(loop_matrix(controller), dt), dt))[1]
+        return highest(closed, frequencies(poles_of(loop_matrix(controller), dt), dt, count=120))[1]
 
     if unstable_poles(precise(loop_matrix(controller)), dt):
         return None, "refused"  # sampling lost the loop, so there is nothing to ask
@@ -207,6 +207,7 @@ def check_controller(rng):
 
 # Of every twenty problems, so many are of each kind.
 CHECKS = [check_reduction] * 13 + [check_controller] * 2 + [check_positive_reduction] * 2 + [check_certificate] * 3
+KINDS = [check.__name__.removeprefix("check_") for check in CHECKS]
 
 
 def run(seed):
@@ -220,16 +221,19 @@ def run(seed):
             fault, answer = None, "refused"
         except Exception as error:
             fault, answer = f"raised {error!r}", "claimed"
-    return check.__name__.removeprefix("check_").replace("_", " "), fault, answer
+    return KINDS[seed % len(KINDS)], fault, answer
 
 
 def main(arguments=()):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=5000)
     parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--only", nargs="+", choices=sorted(set(KINDS)), default=KINDS)
     options = parser.parse_args(arguments)
     counts = defaultdict(Counter)
     for seed in range(options.first, options.first + options.count):
+        if KINDS[seed % len(KINDS)] not in options.only:
+            continue
         kind, fault, answer = run(seed)
         counts[kind].update(["problems", answer, *["false"] * bool(fault)])
         if fault or answer in ("refused", "estimate"):

@@ -30,9 +30,10 @@ def full(rng):
     return ports(rng, a - (np.linalg.eigvals(a).real.max() + 10 ** rng.uniform(-3, 0)) * np.eye(n))
 
 
-def masses(rng, decades=None):
+def masses(rng, decades=None, free=False):
     n, decades = rng.integers(2, 11), rng.choice([0, 1, 2]) if decades is None else decades
     stretch, mass = np.eye(n) - np.eye(n, k=-1), spread(rng, decades, (n, 1))
+    stretch[0] *= not free
     k, d = (stretch.T * each @ stretch / mass for each in (spread(rng, 1.5 * decades, n), spread(rng, decades, n) / 20))
     return np.block([[0 * k, np.eye(n)], [-k, -d]]), np.eye(2 * n)[:, -1:] / mass[-1], np.eye(1, 2 * n)
 
@@ -137,7 +138,10 @@ def reduction_problem(rng):
         rng.choice(["none", "integrators", "mass", "constraints"], p=[0.6, 0.15, 0.13, 0.12]),
     )
     count, slowest = int(rng.integers(1, 3)) if twist == "integrators" else 0, np.abs(poles).min()
-    if count:  # behind the first output
+    if count == 2 and rng.random() < 0.5:  # a rigid body
+        a, b, c = masses(rng, free=True)
+        poles = np.array(sorted(np.linalg.eigvals(a), key=abs)[2:])
+    elif count:  # behind the first output
         n = len(a)
         a = scipy.linalg.block_diag(a, slowest * np.eye(count, k=-1))
         a[n, :n] = slowest * c[0]

@@ -3,19 +3,31 @@
 import multiprocessing
 import resource
 import sys
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import control
 import numpy as np
 import scipy.io
-from measure import peak_megabytes, print_table, shared_path, timed
+from measure import peak_megabytes, print_table, shared_path
 from reduction_models import heat, lqg_loop
 
 import rankwise as rw
 from rankwise.lti.system import as_system
 
 ORDERS = {"build": 10, "pde": 4, "CDplayer": 20, "heat-cont": 5, "heat-disc": 5, "iss": 20, "beam": 20}
+
+
+def timed(call, repeats=1):
+    """The result of ``call()`` and its least CPU time, which other work on the machine disturbs less than the clock."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.process_time()
+        result = call()
+        seconds.append(time.process_time() - start)
+    return result, min(seconds)
 
 
 def with_pymor(a, b, c, e, dt, order):
@@ -67,6 +79,15 @@ def slicot_rows(name, order):
     )
 
 
+def random_row(n):
+    """A full matrix, with two inputs and two outputs, to order 5."""
+    rng = np.random.default_rng(n)
+    a = rng.standard_normal((n, n)) / np.sqrt(n) - 1.5 * np.eye(n)
+    model = control.ss(a, rng.standard_normal((n, 2)), rng.standard_normal((2, n)), 0)
+    ours, slycot = (1e3 * timed(partial(call, model, 5), 5)[1] for call in (rw.reduce, with_slycot))
+    return [n, ours, slycot, slycot / ours]
+
+
 def plate(side):
     """Runs in a process of its own, as the sparse factorisations are invisible to Python's memory tracing."""
     model = heat(side)
@@ -98,6 +119,8 @@ def main():
     print_table("Balanced truncation of the SLICOT models", header, accuracy)
     header = ["model", "rankwise", "Slycot", "pyMOR", "speed-up", "rankwise with error", "Slycot with error", "peak MB"]
     print_table("Milliseconds to reduce them", header, speed)
+    header = ["states", "rankwise", "Slycot", "speed-up"]
+    print_table("Milliseconds for random dense models", header, map(random_row, (10, 30, 100, 200, 500)))
     header = ["states", "order", "method", "relative error", "seconds", "process MB", "pyMOR seconds (not positive)"]
     print_table("The heat equation, reduced to a positive model", header, plates)
     header = ["plant", "bounded-real order", "weighted order", "order returned", "gain / gamma", "seconds"]

@@ -16,7 +16,7 @@ from reduction_models import membrane
 
 import rankwise as rw
 
-ORDER = 30
+ORDER = 20
 MODELS = {"chain": (1, 10000), "membrane": (80, 125)}
 
 

@@ -58,6 +58,7 @@ def membrane(rows, columns, damping=0.005):
     """A clamped membrane of unit masses, with a point force and a distant sensor; and its exact response.
 
     Rayleigh damping gives the first and about the hundredth mode the ratio ``damping``. One row makes it a chain.
+    The first mode is at 1 rad/s, where pyMOR's methods start.
     """
     sizes = [size for size in (rows, columns) if size > 1]
     lines = [scipy.sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(size, size)) for size in sizes]
@@ -68,6 +69,7 @@ def membrane(rows, columns, damping=0.005):
         squares = np.add.outer(squares, 4 * np.sin(angles / 2) ** 2).ravel()
         residues = np.outer(residues, 2 / (size + 1) * np.sin((at + 1) * angles) * np.sin((to + 1) * angles)).ravel()
         force, sensor = force * size + at, sensor * size + to
+    stiffness, squares = stiffness / squares.min(), squares / squares.min()
     low, high = np.sqrt(np.sort(squares)[[0, min(99, n - 1)]])
     alpha, beta, one = 2 * damping * low * high / (low + high), 2 * damping / (low + high), scipy.sparse.eye_array(n)
     a = scipy.sparse.block_array([[None, one], [-stiffness, -alpha * one - beta * stiffness]], format="csc")

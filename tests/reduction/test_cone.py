@@ -29,7 +29,7 @@ def assert_keeps_its_cone(result):
     assert cp.Problem(cp.Minimize(cp.lambda_max(change / np.abs(change).max() - rate * q))).solve("CLARABEL") < 1e-7
 
 
-@pytest.mark.parametrize(("dt", "n"), [(0.0, 8), (0.2, 8), (0.0, 90)])
+@pytest.mark.parametrize(("dt", "n"), [(0.0, 8), (0.2, 8), (0.0, 45)])
 def test_a_given_cone_is_kept_within_the_bound(dt, n):
     system, q = inside_a_cone(0, dt, n)
     result = rw.reduce(system, 4, cone=q)

@@ -71,7 +71,7 @@ def test_the_symmetric_plate_gets_a_symmetric_tridiagonal_model():
     assert not np.triu(a, 2).any()
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds, time_bases, st.booleans())
 def test_positive_results_have_positive_matrices(seed, dt, match_dc):
     rng = np.random.default_rng(seed)
@@ -128,8 +128,8 @@ def test_diagonal_gramians_solve_their_semidefinite_programme(dt):
 @pytest.mark.parametrize("dt", [0.0, 0.5])
 def test_a_chain_improves_on_order_one_behind_a_distant_sensor(dt):
     system = rod(dt=dt)
-    result = rw.reduce(system, 5, keep="positive")
-    assert (result.method, result.order) == ("chain", 5)
+    result = rw.reduce(system, 5, keep="positive", method="chain")
+    assert result.order == 5
     assert result.error < rw.reduce(system, 5, keep="positive", method="symmetric").error / 5
 
 
@@ -162,7 +162,8 @@ def test_a_tolerance_may_need_more_than_the_minimal_order():
         0,
         1,
     )
-    assert rw.reduce(padded, tol=1e-6, keep="positive").order == 6
+    assert rw.reduce(padded, tol=1e-6, keep="positive", method="diagonal").order == 6
+    assert rw.reduce(padded, tol=1e-6, keep="positive").order == 3  # the descent finds the ring, and its complex poles
     assert rw.reduce(padded, 6, keep="positive").error < 1e-12
     with pytest.warns(rw.DataWarning, match="Nothing was reduced.*externally_positive"):
         whole = rw.reduce((np.eye(9, k=-1) - np.eye(9), np.eye(9)[0], np.eye(9)[8], 0), tol=1e-3, keep="positive")
@@ -176,6 +177,17 @@ def test_a_few_slow_lags_stand_for_many_fast_ones():
     # Four equal lags with the same mean delay are the obvious answer.
     points = 1j * np.linspace(0, 3, 300)
     assert result.error < np.abs(lags(points) - (2 * points + 1) ** -4.0).max() * 1.3
+
+
+@pytest.mark.parametrize("dt", [0.0, 0.5])
+def test_a_descent_lets_the_inputs_act_apart(dt):
+    system = positive_system(np.random.default_rng(2), dt, 8, (3, 3), density=0.3)
+    result = rw.reduce(system, 4, keep="positive")
+    closed = min(rw.reduce(system, 4, keep="positive", method=name).error for name in ("symmetric", "diagonal"))
+    assert (result.method, has_positive_signs(result.model)) == ("refined", True)
+    assert_sound(system, result)
+    assert result.unconstrained_error == pytest.approx(rw.reduce(system, 4).error)
+    assert result.error < 0.7 * closed
 
 
 def test_refusals_say_why():

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from rankwise.lti.algebra import add, subtract
 from rankwise.lti.balancing import balance, truncate
+from rankwise.lti.frequency import Response
 from rankwise.lti.nilpotent import exact_integrators
-from rankwise.lti.scaling import equilibrate
+from rankwise.lti.scaling import equilibrate, shifted
 from rankwise.lti.split import integrator_tolerance
 from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit
@@ -14,6 +16,8 @@ from rankwise.results import Array
 _HIDDEN = 1e-13
 # Splitting off the unstable modes adds rounding of its own.
 _HIDDEN_AFTER_SPLIT = 1e-11
+# Without the hidden modes the response is the same to this share.
+_UNCHANGED = 1e-6
 # Poles count as one if they are within this share of A's size, or this many times what rounding moves them by.
 _CLOSE, _SCATTER = 1e-3, 20.0
 # A result that does not survive a change of the data by this share of their size is owed to rounding.
@@ -58,15 +62,25 @@ def minimal(system: System, share: float = _HIDDEN) -> System:
 
 
 def without_hidden_modes(rest: System, stable: System) -> System:
-    """A minimal realisation of the unstable part of a split, judged with all its channels in like units."""
+    """A minimal realisation of the unstable part of a split, or that part itself if the response would change."""
     if not rest.order:
         return rest
+    # Minimality does not depend on the time base or the channels' units, but telling it from rounding does.
+    origin = float(bool(rest.dt))
     inputs, outputs = np.array([binary_unit(b) for b in rest.B.T]), np.array([[binary_unit(c)] for c in rest.C])
-    least = minimal(rest._replace(B=rest.B / inputs, C=rest.C / outputs), _HIDDEN_AFTER_SPLIT)
+    even = System(shifted(rest.A, -origin), rest.B / inputs, rest.C / outputs, rest.D)
+    least = minimal(even, _HIDDEN_AFTER_SPLIT)
     if least.order == rest.order:
         return rest
-    tol = max(integrator_tolerance(stable, rest), _HIDDEN * abs(safe_rate(equilibrate(rest))))
-    return exact_integrators(least._replace(B=least.B * inputs, C=least.C * outputs), tol)
+    tol = integrator_tolerance(stable, rest)
+    least = System(shifted(least.A, origin), least.B * inputs, least.C * outputs, rest.D, rest.dt)
+    least = exact_integrators(least, max(tol, _HIDDEN * abs(safe_rate(equilibrate(even)))))
+    # A mode far slower than the others is faint in the damped copy, but not near its own pole.
+    whole = Response(add(stable, rest))
+    speeds = np.abs(whole.poles - origin)
+    points = origin + np.exp(1j) * np.append(speeds[speeds > tol], [] if (speeds > tol).any() else [1.0]) / 3
+    sizes = np.abs(whole.at(points)) + np.abs(Response(rest).at(points)).max(axis=(1, 2), keepdims=True)
+    return least if (np.abs(Response(subtract(rest, least)).at(points)) <= _UNCHANGED * sizes).all() else rest
 
 
 def connected_part(system: System) -> System:

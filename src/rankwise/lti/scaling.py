@@ -48,25 +48,40 @@ def state_scales(system: System) -> Array:
     a = shifted(system.A, -float(bool(system.dt)))
     a = a / binary_unit(a)
     first = _even_scales(a, reach, sight)
+    if np.count_nonzero(a) <= 2 * len(a) and np.bincount(uncoupled_parts(a)).max() <= 2:
+        return first  # each mode has its own entries of B and C, which say all there is to know
     a = a / first[:, None] * first
-    reach, sight = _resolvent_sizes(a / binary_unit(a), system.B / first[:, None], system.C * first)
-    # Evening out x and y needs no iteration, which along a chain of states would be slow.
-    level = np.sqrt((reach * sight).max()) or 1.0
-    with np.errstate(all="ignore"):
-        start = np.select(
-            [reach * sight > 0, reach > 0, sight > 0], [reach / sight, reach**2 / level**2, level**2 / sight**2], 1
-        )
-        start = np.exp2(np.round(np.clip(np.log2(start) / 2, -_WIDEST_SCALE, _WIDEST_SCALE)))
-    second = start * _even_scales(a / start[:, None] * start, reach / start, sight * start)
+    a /= binary_unit(a)
+    sizes = _resolvent_sizes(a, system.B / first[:, None], system.C * first)
+    squares, (reach, sight) = a * a, sizes[-1] / sizes[-1].max(axis=1, keepdims=True, initial=np.finfo(float).tiny)
 
     def harm(d: Array) -> float:
-        return safe_norm(a / d[:, None] * d) * safe_norm(reach / d) * safe_norm(sight * d)
+        """``|A|`` counts twice, as it also blurs the poles. Around a rigid body the plain product is indifferent."""
+        with np.errstate(over="ignore"):
+            return float(d**-2.0 @ (squares @ d**2)) * safe_norm(reach / d) * safe_norm(sight * d)
 
-    return first * second if harm(second) < harm(np.ones_like(first)) else first
+    # Evening out x and y needs no iteration, which along a chain of states would be slow.
+    plain = np.ones_like(first)
+    start = min([plain, *(_evening(*each) for each in sizes)], key=harm)
+    return first * min(
+        [start, start * _even_scales(a / start[:, None] * start, reach / start, sight * start)], key=harm
+    )
 
 
-def _resolvent_sizes(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
-    """The sizes of the entries of ``x`` and ``y`` over all time scales: about the roots of the Gramians' diagonals."""
+def _evening(reach: Array, sight: Array) -> Array:
+    """The powers of two that make the two alike. Where one is zero, the other becomes as large as the rest."""
+    with np.errstate(all="ignore"):
+        x, y = np.log2(reach), np.log2(sight)
+        level = (x + y).max() / 2 if np.isfinite((x + y).max()) else 0.0
+        logs = np.select([np.isfinite(x + y), reach > 0, sight > 0], [(x - y) / 2, x - level, level - y], 0.0)
+    return np.asarray(np.exp2(np.round(np.clip(logs - np.median(logs), -_WIDEST_SCALE, _WIDEST_SCALE))))
+
+
+def _resolvent_sizes(a: Array, b: Array, c: Array) -> Array:
+    """The sizes of the entries of ``x`` and ``y`` summed down to each time scale, as (scales, 2, states).
+
+    The last are about the roots of the Gramians' diagonals.
+    """
     b, c = b / binary_unit(b), c.T / binary_unit(c)
     points, samples = [], []
     for point in _SAMPLES:
@@ -85,9 +100,8 @@ def _resolvent_sizes(a: Array, b: Array, c: Array) -> tuple[Array, Array]:
     else:  # they grow without end, as behind an integrator, and count only down to the slowest other pole
         speeds = np.abs(np.linalg.eigvals(a))
         points = [point for point in points if point > speeds[speeds > _SCATTERED].min(initial=1.0) / 256]
-    weighted = (np.sqrt(point) * sample for point, sample in zip(points, samples, strict=False))
-    reach, sight = sum(weighted, np.zeros((2, len(a))))
-    return reach / binary_unit(reach), sight / binary_unit(sight)
+    weighted = [np.sqrt(point) * sample for point, sample in zip(points, samples, strict=False)]
+    return np.cumsum(weighted or [np.zeros((2, len(a)))], axis=0)
 
 
 def _even_scales(a: Array, reach: Array, sight: Array) -> Array:
@@ -125,6 +139,8 @@ def uncoupled_parts(a: Array) -> Array:
     """For each state, the number of the uncoupled part that it belongs to."""
     if is_diagonal(a):
         return np.arange(len(a))
-    if np.count_nonzero(a[0]) == len(a):
+    links = a != 0
+    near = links[0] | links[:, 0]
+    if (near | links[near].any(axis=0) | links[:, near].any(axis=1)).all():  # all are within two links of the first
         return np.zeros(len(a), dtype=int)
-    return np.asarray(connected_components(csr_array(a != 0), directed=False)[1])
+    return np.asarray(connected_components(csr_array(links), directed=False)[1])

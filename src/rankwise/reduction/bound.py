@@ -10,7 +10,7 @@ from rankwise.reduction.source import Candidate, Source
 from rankwise.results import Array
 
 # An estimate of rounding below this share of the bound is simply added. A larger one is replaced by a measurement.
-_SLIGHT = 1e-4
+_SLIGHT = 1e-3
 # Rounding differs from one frequency to the next, so a bound on it is this many times what was seen.
 _NOISE_ROOM = 4.0
 # The level sets find the peak of a small difference of two large responses to within this share.
@@ -29,7 +29,9 @@ def rounding_floor(source: Source, level: float) -> float:
     """How far rounding may have moved the response, as exactly as an error of about ``level`` calls for."""
     if source.sensitivity <= _SLIGHT * level:
         return source.sensitivity
-    return _NOISE_ROOM * (source.discrepancy + EPS * float(source.singular_values.max(initial=0.0)))
+    # Going back to the user's units rounds too.
+    size = float(source.singular_values.max(initial=0.0)) + float(np.abs(source.polynomial[0]).sum())
+    return _NOISE_ROOM * (source.discrepancy + 2 * EPS * size)
 
 
 def measured(source: Source, candidate: Candidate) -> Candidate:
@@ -41,10 +43,11 @@ def measured(source: Source, candidate: Candidate) -> Candidate:
 def checked_bound(source: Source, chosen: Candidate, *, thorough: bool) -> Bound:
     """The bound for a candidate, after comparing it with the matrices that were given.
 
-    Where rounding is slight, a few frequencies confirm the theory. Otherwise the whole error is found.
+    Where rounding is slight, or the bound is an estimate anyway, a few frequencies confirm the theory. Otherwise the
+    whole error is found.
     """
     floor, error = rounding_floor(source, chosen.bound), chosen.error
-    if error is None and not thorough and floor <= _SLIGHT * chosen.bound:
+    if error is None and not thorough and (source.sparse or floor <= _SLIGHT * chosen.bound):
         a_priori = floor == source.sensitivity
         omegas = _weak_spots(source) if a_priori else source.check_frequencies
         if source.sampled_error(chosen.stable, omegas, refine=not a_priori) <= chosen.bound + floor:

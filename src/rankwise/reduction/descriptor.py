@@ -22,8 +22,6 @@ from rankwise.solvers.pencil import factorize
 # With its rows and columns scaled to 1, E is singular below the first reciprocal condition number, and is divided
 # out above the second.
 SINGULAR, _WELL_CONDITIONED = 1e-14, 1e-4
-# It is well conditioned if the diagonal holds this share of each row, as in most mass matrices.
-_DOMINANT = 0.5 + 1e-3
 # Where E is singular, a singular value of M below this share of the largest is zero, and so is a polynomial
 # coefficient below this share of its terms.
 ALGEBRAIC = 1e-11
@@ -34,10 +32,14 @@ _SWEEPS = 8
 
 
 class Standard(NamedTuple):
-    """The response is that of ``system`` plus ``derivative`` times ``s``, or times ``z``."""
+    """The response is that of ``system`` plus ``derivative`` times ``s``, or times ``z``.
+
+    Removing ``E`` has magnified the rounding of ``A`` by up to ``growth``.
+    """
 
     system: System
     derivative: Array | None = None
+    growth: float = 1.0
 
 
 def as_mass(system: System, value: Any) -> tuple[System, Any]:
@@ -72,8 +74,9 @@ def reciprocal_condition(mass: Any) -> float:
     rows = np.asarray(abs(mass).sum(axis=1)).ravel()
     if not rows.all():
         return 0.0
-    if (np.abs(mass.diagonal()) >= _DOMINANT * rows).all():
-        return 2 * _DOMINANT - 1
+    # Most mass matrices have a dominant diagonal, which bounds it.
+    if (margin := float((2 * np.abs(mass.diagonal()) / rows - 1).min())) > _WELL_CONDITIONED:
+        return margin
     left, right = _even_pencil(abs(mass))
     factors = factorize(scipy.sparse.diags_array(left) @ mass @ scipy.sparse.diags_array(right))
     if factors is None:
@@ -106,7 +109,9 @@ def standard_form(system: System, mass: Any) -> Standard:
     if np.array_equal(system.A, system.A.T) and np.array_equal(e, e.T):
         try:
             poles, modes = scipy.linalg.eigh(system.A, e, check_finite=False)
-            return Standard(system._replace(A=np.diag(poles), B=modes.T @ system.B, C=system.C @ modes))
+            return Standard(
+                system._replace(A=np.diag(poles), B=modes.T @ system.B, C=system.C @ modes), None, 1 / condition
+            )
         except np.linalg.LinAlgError:
             pass  # E is not definite
     return Standard(without_mass(system, mass))
@@ -124,10 +129,9 @@ def without_mass(system: System, mass: Any) -> System:
 
 def _by_shift(system: System, e: Array, tol: float) -> Standard:
     """The split is most accurate with the shift amid the poles, which only a first split reveals."""
-    a = system.A - e if system.dt else system.A
-    shift, found = 0.7371 * binary_unit(a) / binary_unit(e), None
+    shift, found = 0.7371 * binary_unit(system.A - bool(system.dt) * e) / binary_unit(e), None
     for _ in range(_SHIFTS):
-        found = _split(system._replace(A=a), e, shift, tol)
+        found = _split(system, e, shift, tol)
         if found is None:
             shift *= 0.6180
             continue
@@ -138,14 +142,18 @@ def _by_shift(system: System, e: Array, tol: float) -> Standard:
             break
         shift = middle
     if found is None:
-        raise InputError("s E - A is singular for every s, so the equations do not fix the states; check E and A.")
+        raise singular_pencil()
     finite, terms = found
     if len(terms) > 1:
         raise improper(len(terms))
     derivative = terms[0] if terms else None
     if system.dt:
         finite = finite._replace(A=shifted(finite.A, 1.0), D=finite.D if derivative is None else finite.D - derivative)
-    return Standard(finite, derivative)
+    return Standard(finite, derivative, np.inf)
+
+
+def singular_pencil() -> InputError:
+    return InputError("s E - A is singular for every s, so the equations do not fix the states; check E and A.")
 
 
 def improper(degree: int) -> InputError:
@@ -156,11 +164,11 @@ def improper(degree: int) -> InputError:
 
 
 def _split(system: System, e: Array, shift: float, tol: float) -> tuple[System, list[Array]] | None:
-    """The proper part, and the coefficients of ``s``, ``s^2``, ... up to the last that is not zero."""
+    """The proper part, and the coefficients of ``s``, ``s^2``, ... up to the last that is not zero; ``s = z - 1``."""
     n = system.order
-    left, right = (each[:, None] for each in _even_pencil(np.abs(system.A) + shift * np.abs(e)))
+    left, right = (each[:, None] for each in _even_pencil(np.abs(system.A - bool(system.dt) * e) + shift * np.abs(e)))
     a, e = left * system.A * right.T, left * e * right.T
-    both = Resolvent(a, e).solve(shift, np.hstack([e, left * system.B]))
+    both = Resolvent(a, e, delta=bool(system.dt)).solve(shift, np.hstack([e, left * system.B]))
     if np.isnan(both).any():
         return None
     m, b, c = shift * both[:, :n], both[:, n:], system.C * right.T

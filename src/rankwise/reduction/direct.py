@@ -12,6 +12,8 @@ from rankwise.solvers.pencil import factorize
 
 # Each step of refinement gains the digits that the factorisation has, up to the residual's six extra ones.
 _REFINEMENTS = 2
+# Without E, a plain solve rounds no more than what it checks, so a larger model is spared the cost.
+_LARGEST_REFINED = 60
 # From this order on, a sparse factorisation is the faster if at most this share of the entries are nonzero.
 _LEAST_SPARSE, _SPARSE_SHARE = 150, 0.02
 
@@ -26,14 +28,15 @@ def direct_response(system: System, mass: Any, omegas: Array, *, refine: bool = 
     n, values = system.order, np.full((len(omegas), *system.D.shape), np.nan, dtype=complex)
     if not n:
         return np.zeros_like(values) + system.D
+    refine = refine and (mass is not None or n <= _LARGEST_REFINED)
     sparse = scipy.sparse.issparse(a) or (
         not refine and n >= _LEAST_SPARSE and np.count_nonzero(a) <= _SPARSE_SHARE * n * n
     )
     form: Any = scipy.sparse.csc_array if sparse else dense
     e = form(mass) if mass is not None else scipy.sparse.eye_array(n, format="csc") if sparse else np.eye(n)
     # z E - A is taken as (z - 1) E - (A - E), which loses no digits near z = 1.
-    a = form(a) - e if system.dt else form(a)
-    resolvent = None if sparse else Resolvent(a, e, _REFINEMENTS * refine)
+    resolvent = None if sparse else Resolvent(dense(a), e, _REFINEMENTS * refine, delta=bool(system.dt))
+    a = (form(a) - e if system.dt else form(a)) if sparse else a
     for index, point in enumerate(np.expm1(1j * omegas * system.dt) if system.dt else 1j * omegas):
         point = point if point.imag else point.real
         if resolvent:
@@ -51,8 +54,10 @@ class Resolvent:
     S. M. Rump, "Error-free transformations of matrix multiplication", 2012), so this runs on BLAS and on any machine.
     """
 
-    def __init__(self, a: Array, e: Array, refinements: int = _REFINEMENTS) -> None:
-        self._a, self._e, self._refinements = a, e, refinements
+    def __init__(self, a: Array, e: Array, refinements: int = _REFINEMENTS, *, delta: bool = False) -> None:
+        """With ``delta``, ``A - E`` takes the place of ``A``, and its rounding is kept (Knuth's two-sum)."""
+        self._a, self._e, self._refinements = a - e if delta else a, e, refinements
+        self._lost = (a - (self._a - (part := self._a - a))) - (e + part) if delta and refinements else 0.0
         self._bits = (52 - int(2 * len(a)).bit_length()) // 2
 
     def solve(self, point: complex, right: Array) -> Array:
@@ -67,6 +72,7 @@ class Resolvent:
         if self._refinements:
             unit = np.ldexp(1.0, np.frexp(abs(point))[1]) if point else 0.0
             high, low = self._split(np.hstack([unit * self._e, self._a]), 1)
+            low[:, len(low) :] += self._lost
         for _ in range(self._refinements):
             both = np.ascontiguousarray(np.vstack([point / (unit or 1.0) * x, -x]))
             head, tail = self._split(both.view(float), 0)

@@ -20,17 +20,19 @@ from rankwise.norms.scaling import EPS, binary_unit, safe_norm
 from rankwise.reduction.descriptor import standard_form
 from rankwise.reduction.request import Request
 from rankwise.reduction.source import LARGEST_ALWAYS_DENSE, Source
+from rankwise.reduction.sparse.interpolation import Need
 from rankwise.reduction.sparse.stand_in import stand_in
-from rankwise.results import Array, Progress
+from rankwise.results import Array, Progress, Status
 
 # A larger model is treated as sparse, however it is stored, if at most this share of A's entries are nonzero.
 _SPARSE_SHARE = 0.02
-# Gramians of high rank, as light damping gives, defeat the sparse method. Up to this order the dense one takes over.
+# Up to this order the dense method takes over where the sparse ones stop short.
 LARGEST_DENSE_FALLBACK = 3000
 # The dense method holds about this many real n-by-n matrices at its peak.
 _DENSE_COPIES = 20
-# The Schur form, the factors and the projection together change A by less than this many roundings of its norm.
-_ROUNDINGS = 10.0
+# The Schur form, the factors and the projection together change A, along any one pair of directions, by less than
+# this many roundings of its root-mean-square singular value.
+_ROUNDINGS = 20.0
 
 
 def prepare(
@@ -45,22 +47,27 @@ def prepare(
     if abs(exponent) > np.finfo(float).maxexp - 8:
         raise InputError(f"The model's gain, near 1e{exponent * np.log10(2):.0f}, is out of range; change its units.")
     given = System(a / rate, system.B / reach, system.C / sight, np.zeros_like(system.D), system.dt)
+    gain = float(2**exponent)
     band = band and (band[0] / rate, band[1] / rate)
     n, sparse = system.order, None
     if n > LARGEST_ALWAYS_DENSE and np.count_nonzero(entries) <= _SPARSE_SHARE * n * n:
         given = given._replace(A=scipy.sparse.csc_array(given.A))
-        sparse = stand_in(given, mass, request.max_iterations, progress, converged_only=n <= LARGEST_DENSE_FALLBACK)
+        need = Need(request.order, request.tol and request.tol / gain, band, request.max_iterations)
+        sparse = stand_in(given, mass, need, progress)
+        if n <= LARGEST_DENSE_FALLBACK and sparse and sparse.status is not Status.CONVERGED:
+            sparse = None
         if sparse is None and n > LARGEST_DENSE_FALLBACK:
             raise InfeasibleError(
-                "The model has more unstable poles than a sparse method can split off; pass only its stable part."
+                "The model has more unstable poles than a sparse method can split off, or is sampled with a singular "
+                "E; pass only its stable part, without algebraic states."
             )
     if sparse:
-        polynomial: tuple[Array, ...] = (given.D,)
+        polynomial, growth = sparse.polynomial, np.inf
         stable, marginal = split_stable(sparse.stable)
         unstable = add(sparse.unstable, marginal)
     else:
         require_memory(_DENSE_COPIES * 8.0 * n * n, f"Reducing {n} dense states", "pass a sparse A")
-        standard, derivative = standard_form(given, mass)
+        standard, derivative, growth = standard_form(given, mass)
         given = standard if mass is None and n <= LARGEST_ALWAYS_DENSE else given
         polynomial = (standard.D,) if derivative is None else (standard.D, derivative)
         stable, unstable = split_stable(standard._replace(D=given.D))
@@ -69,9 +76,7 @@ def prepare(
         unstable = exact_integrators(unstable, integrator_tolerance(stable, unstable))
     factors = schur_gramian_factors(stable) if stable.order else (np.zeros(0), np.zeros(0))
     balanced, values = balance(stable, factors=factors)
-    plain = mass is None and not sparse and not unstable.order
-    sensitivity = _sensitivity(stable, *factors) if plain else np.inf
-    gain = float(2**exponent)
+    sensitivity = np.inf if unstable.order or growth == np.inf else growth * _sensitivity(stable, *factors)
     return Source(
         given, mass, system.D, polynomial, gain, rate, stable, unstable, balanced, values, sensitivity, sparse, band
     )
@@ -83,7 +88,7 @@ def _sensitivity(stable: System, s: Array, r: Array) -> float:
     The entries of ``x`` are rational functions with the model's poles, so ``|x|^2 <= trace(P) sum(2 / margins)``.
     """
     margins = stability_margins(schur_poles(stable.A), stable.dt)
-    size = bool(stable.dt) + safe_norm(stable.A)
+    size = bool(stable.dt) + safe_norm(stable.A) / np.sqrt(stable.order or 1)
     return float(_ROUNDINGS * EPS * size * safe_norm(s) * safe_norm(r) * (2 / margins).sum())
 
 

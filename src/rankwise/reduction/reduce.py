@@ -16,9 +16,10 @@ from rankwise.reduction.descriptor import as_mass
 from rankwise.reduction.failure import numerical_failures
 from rankwise.reduction.positive import invariant_cone, search
 from rankwise.reduction.prepare import prepare, without_hidden_poles
-from rankwise.reduction.request import DEFAULT_SHARE, Request, as_request
+from rankwise.reduction.request import Request, as_request
 from rankwise.reduction.result import Reduction
 from rankwise.reduction.source import Candidate, Goal, Source
+from rankwise.reduction.sparse.interpolation import DEFAULT_SHARE
 from rankwise.results import Array, Progress, Status
 from rankwise.threads import SMALL_FACTORIZATION, one_thread
 

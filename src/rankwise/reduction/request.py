@@ -7,8 +7,6 @@ from rankwise.errors import InputError
 from rankwise.reduction import choice
 from rankwise.reduction.positive import search
 
-# With neither an order nor a tolerance, the tolerance is this share of the largest Hankel singular value.
-DEFAULT_SHARE = 1e-3
 _KEEPS = {**search.METHODS, "cone": ("cone_balanced",)}
 
 

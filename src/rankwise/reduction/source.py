@@ -102,18 +102,18 @@ class Source:
         """A lower bound on ``error`` that is usually close, and cheap enough to rank many models by."""
         omegas, exact = self._grid
         response = Response(stable)
-        own = _frequencies(response.poles, stable.dt, self.band, sweep=False)
-        extra = self._response(own) - response(own)
+        own = frequencies(response.poles, stable.dt, self.band, sweep=False)
+        extra = self.response(own) - response(own)
         return float(largest_gains(np.concatenate([exact - response(omegas), extra])).max(initial=0.0))
 
     @cached_property
-    def _response(self) -> Response:
+    def response(self) -> Response:
         return Response(self.stable, in_schur_form=True)
 
     @cached_property
     def _grid(self) -> tuple[Array, Array]:
-        omegas = _frequencies(self._response.poles, self.stable.dt, self.band, sweep=True)
-        return omegas, self._response(omegas)
+        omegas = frequencies(self.response.poles, self.stable.dt, self.band, sweep=True)
+        return omegas, self.response(omegas)
 
     def sampled_error(self, stable: System, omegas: Array, *, refine: bool = True) -> float:
         """The largest distance of the kept parts and ``stable`` from the given matrices, at some frequencies."""
@@ -137,19 +137,21 @@ class Source:
     @cached_property
     def check_frequencies(self) -> Array:
         """A sweep across the poles, and the resonances that rounding moves most: the strong and lightly damped."""
-        dt, response = self.stable.dt, self._response
+        dt, response = self.stable.dt, self.response
         poles = np.log(response.poles[response.poles != 0]) / dt if dt else response.poles
-        speeds = np.abs(poles) if poles.size else np.ones(1)
+        speeds = np.abs(poles if poles.size else (np.linalg.eigvals(self.unstable.A) - bool(dt)) / (dt or 1.0))
+        speeds = speeds[speeds > 0] if speeds.any() else np.ones(1)
         low, high = speeds.min() / 10, np.pi / dt if dt else 10 * speeds.max()
         if self.band:
             low, high = self.band[0] or min(low, self.band[1]), self.band[1] if self.band[1] < np.inf else high
             poles = poles[(poles.imag >= self.band[0]) & (poles.imag <= self.band[1])]
         poles, many = poles[poles.imag > -poles.real], self.given.order <= _CHEAP_CHECK
         harm = largest_gains(response(poles.imag)) / -poles.real
-        resonances = poles.imag[np.argsort(-harm)[: _RESONANCES[many]]]
+        resonances, first = poles.imag[np.argsort(-harm)], self.band[0] if self.band else 0.0
+        if self.sparse:  # its factorisations are dear, and it was built from many of them
+            return np.unique(np.r_[first, resonances[:1], self.sparse.weak_spots])
         count = 2 + int(_PER_DECADE[many] * abs(np.log10(high / low)))
-        ends = [self.band[0] if self.band else 0.0, *(self.sparse.weak_spots if self.sparse else [])]
-        return np.unique(np.r_[ends, resonances, np.geomspace(low, high, count)])
+        return np.unique(np.r_[first, resonances[: _RESONANCES[many]], np.geomspace(low, high, count)])
 
     @cached_property
     def _samples(self) -> dict[tuple[float, bool], Array]:
@@ -165,7 +167,7 @@ class Source:
         if not self.unstable.order:
             return omegas
         dt, own = self.stable.dt, schur_poles(self.stable.A)
-        slowest = np.abs(own - bool(dt)).min() if own.size else 1.0
+        slowest = np.abs(own - bool(dt)).min() if own.size else 0.0
         points = np.exp(1j * omegas * dt) if dt else 1j * omegas
         gaps = np.abs(points[:, None] - np.linalg.eigvals(self.unstable.A)).min(axis=1)
         return np.asarray(omegas[gaps > _CLEARANCE * np.maximum(slowest, np.abs(points - bool(dt)))])
@@ -177,7 +179,7 @@ class Source:
         return System(a * self.rate, b * port, c * port, self.feedthrough + self.gain * (d + self.polynomial[0]), dt)
 
 
-def _frequencies(poles: Array, dt: float, band: tuple[float, float] | None, *, sweep: bool) -> Array:
+def frequencies(poles: Array, dt: float, band: tuple[float, float] | None, *, sweep: bool) -> Array:
     """The resonances and their flanks within the band, and with ``sweep`` a grid across it."""
     poles = np.log(poles[poles != 0]) / dt if dt else poles
     low, high = band or (0.0, np.pi / dt if dt else np.inf)

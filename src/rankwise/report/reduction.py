@@ -31,9 +31,10 @@ def describe(result: Reduction) -> Report:
     original, difference = compared_systems(result)
     reduced = as_system(result.model)
     bound = "estimated bound" if result.bound_is_estimate else "bound"
+    where = f" from {result.band[0]:g} to {result.band[1]:g} Hz" if result.band else ""
     verdict = (
-        f"Reduced from {counted(result.original_order, 'state')} to {result.order}. At no frequency do the two models "
-        f"differ by more than {shown(result.error)}; the {bound} is {shown(result.error_bound)}."
+        f"Reduced from {counted(result.original_order, 'state')} to {result.order}. At no frequency{where} do the two "
+        f"models differ by more than {shown(result.error)}; the {bound} is {shown(result.error_bound)}."
     )
     if result.certificate:
         verdict += f" The reduced model is proved positive. {result.certificate.reason}"
@@ -48,13 +49,18 @@ def describe(result: Reduction) -> Report:
     ]
     if result.unstable_order:
         facts.append(("Unstable poles and integrators kept", result.unstable_order))
-    caption = "Hankel singular values of the stable part. No model can have an error below the first that is left out."
+    if result.unconstrained_error is not None:
+        facts.append(("Error of plain truncation", result.unconstrained_error))
+    caption = (
+        "Hankel singular values of the stable part. Over all frequencies, no model can have an error below the first "
+        "that is left out."
+    )
     spectrum = spectrum_chart(
         finite, result.order - result.unstable_order, name="hankel_singular_values", caption=caption
     )
     models = {"original": to_control(original, *signal_names(result)), "reduced": result.model}
     sections = [
-        Section("Accuracy", [*result.notes, spectrum, _error_chart(difference, result.error_bound, bound)]),
+        Section("Accuracy", [*result.notes, spectrum, _error_chart(difference, result, bound)]),
         Section("Responses", [bode_chart(models), step_chart(models), pole_listing(reduced)]),
         paste_section(reduced, *channel_names(result.model)),
     ]
@@ -65,13 +71,17 @@ def _time_base(dt: float) -> str:
     return "discrete, period not stated" if dt is True else f"discrete, dt = {dt:g}" if dt else "continuous"
 
 
-def _error_chart(difference: System, bound: float, bound_name: str) -> Chart:
+def _error_chart(difference: System, result: Reduction, bound_name: str) -> Chart:
+    bound = result.error_bound
+
     def draw(figure: "Figure") -> None:
         hertz = frequency_grid(rates(np.linalg.eigvals(difference.A), difference.dt), difference.dt)
         gains = largest_gains(frequency_response(difference, 2 * np.pi * hertz))
         axes = figure.subplots()
         axes.plot(hertz, gains, color="C0", label="error")
-        axes.plot(hertz[[0, -1]], [bound, bound], "--", color="C1", label=bound_name)
+        axes.plot(
+            np.clip(result.band or (0, np.inf), hertz[0], hertz[-1]), [bound, bound], "--", color="C1", label=bound_name
+        )
         log_scale(axes, "x")
         if bound > 0:
             log_scale(axes, "y")

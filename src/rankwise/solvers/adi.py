@@ -28,6 +28,8 @@ _FALSE_ALARMS = 4
 # Each search finds a few, and starts the iteration again; a pencil with more than this is given up on.
 _MOST_UNSTABLE = 100
 _DIVERGED = 1e30
+# The pace is judged after the first number of steps. It often quickens, so it must be too slow by the second factor.
+_PATIENCE, _HOPELESS = 24, 2
 
 
 class LowRankFactors(NamedTuple):
@@ -90,12 +92,20 @@ class _Side:
 
 
 def low_rank_factors(
-    pencil: Pencil, b: Array, c: Array, *, max_iterations: int, progress: Callable[[float], None] | None = None
+    pencil: Pencil,
+    b: Array,
+    c: Array,
+    *,
+    max_iterations: int,
+    progress: Callable[[float], None] | None = None,
 ) -> LowRankFactors:
-    """Factors of both Gramians. ``progress`` is called with the share of the residual's digits that are gone."""
+    """Factors of both Gramians. ``progress`` is called with the share of the residual's digits that are gone.
+
+    It also stops if at its pace so far it would need well over ``max_iterations``.
+    """
     unstable, size = Subspaces(b[:, :0], b[:, :0]), pencil.size
     sides: list[_Side] = []
-    iterations = false_alarms = 0
+    iterations = false_alarms = restart = 0
     while True:
         sides = sides or [_Side(pencil, b, unstable, "N"), _Side(pencil.transposed(), c.T, unstable.transposed(), "T")]
         worst = max(sides, key=lambda side: side.error)
@@ -107,11 +117,14 @@ def low_rank_factors(
         on_axis = (values.real > -ON_AXIS * size) & (misses <= _SUSPECT * np.abs(values) + np.sqrt(ON_AXIS) * size)
         if on_axis.any() and false_alarms < _FALSE_ALARMS:
             if found := extend_unstable(pencil, unstable, values[on_axis][weights[on_axis].argmax()]):
-                unstable, sides = found, []
+                unstable, sides, restart = found, [], iterations
                 if unstable.right.shape[1] > _MOST_UNSTABLE:
                     return LowRankFactors(b[:, :0], b[:, :0], unstable, np.inf, iterations, Status.STALLED)
                 continue
             false_alarms += 1
+        steps = iterations - restart
+        if steps >= _PATIENCE and np.log(worst.error) * _HOPELESS * max_iterations > np.log(TOL) * steps:
+            break
         held = sum(block.nbytes for side in sides for block in side.columns)
         # The factors are copied once when they are joined, and twice more when they are balanced.
         require_memory(4 * (held + 2 * _REPEATS * (b.nbytes + c.nbytes)), "Reducing this model", "use fewer channels")

@@ -16,6 +16,7 @@ from rankwise.reduction.positive.chain import fitted_chains
 from rankwise.reduction.positive.cone_balancing import ConeBalanced, cone_realizations
 from rankwise.reduction.positive.correction import corrections, with_true_tail
 from rankwise.reduction.positive.diagonal import Ranking, keep_states, rank_states
+from rankwise.reduction.positive.refinement import descend, with_cycle, with_extra_lags
 from rankwise.reduction.positivity.realizations import is_positive, positive_realization
 from rankwise.reduction.source import Candidate, Source
 
@@ -23,8 +24,10 @@ from rankwise.reduction.source import Candidate, Source
 _LARGEST_CONE = 20
 # and to fewer if that adds less than this share to the error bound at the order that is sought.
 _PRE_REDUCTION_SHARE = 1e-3
-# A fit takes some fifty Gramians, and more lags than this gain little.
+# More lags than this gain little.
 _LONGEST_CHAIN = 40
+# A descent has the square of the order for unknowns, and beyond this it gains little in the steps that it is given.
+_LARGEST_REFINED = 20
 
 
 class Families:
@@ -72,6 +75,20 @@ class Families:
         if source.balanced.order and not source.unstable.order and 1 < order <= _LONGEST_CHAIN:
             fitted = min(fitted_chains(source.balanced, order), key=self._error)
             yield from self._matched(self._moved(truncation.at_most(source, order, False), fitted, "chain"))
+
+    def refined(self, order: int, starts: list[System]) -> Iterator[Candidate]:
+        """The best that a descent finds from some positive models, for a stable source."""
+        source = self.source
+        if source.unstable.order or not 0 < order <= min(_LARGEST_REFINED, source.balanced.order) or not starts:
+            return
+        filled = [with_extra_lags(start._replace(D=0 * start.D), order, source.balanced) for start in starts]
+        filled.sort(key=source.grid_error)
+        if order > 2 and source.response.poles.imag.any():  # with fewer states a positive model has real poles
+            filled.append(with_cycle(filled[0]))
+        found = [each for start in filled if is_stable(start) for each in descend(source, start) if is_stable(each)]
+        if found:
+            best = min(found, key=source.grid_error)
+            yield from self._matched(self._moved(truncation.at_most(source, order, False), best, "refined"))
 
     def diagonal(self, order: int) -> Iterator[Candidate]:
         """The strongest of the model's own states, if it is stable and given in positive form."""

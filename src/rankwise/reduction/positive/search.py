@@ -1,6 +1,7 @@
 """The choice of the most accurate reduced model that is verified positive."""
 
 from bisect import bisect_left
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from rankwise.reduction.source import LARGEST_ALWAYS_DENSE, Candidate, Goal, Sou
 
 # For each thing to keep, the methods that may be asked for. "auto" tries them in this order.
 METHODS = {
-    "positive": ("symmetric", "chain", "diagonal"),
+    "positive": ("symmetric", "chain", "diagonal", "refined"),
     "externally_positive": (
         "balanced",
         "corrected",
@@ -24,6 +25,7 @@ METHODS = {
         "chain",
         "positive_cone_balanced",
         "diagonal",
+        "refined",
         "cone_balanced",
     ),
 }
@@ -31,6 +33,8 @@ METHODS = {
 _NEAR_BALANCED = 1.25
 # An error below this share of the largest Hankel singular value is not worth more states or more searching.
 _NEGLIGIBLE = 1e-11
+# A descent starts from the best models of this many methods.
+_STARTS = 3
 # The stand-in for a large model has small ripples of its own; only a dip of this share of the peak refutes.
 _STAND_IN_DEPTH = 1e-6
 
@@ -74,8 +78,13 @@ def _require_positive(source: Source) -> None:
 class _Search:
     def __init__(self, source: Source, match_dc: bool, keep: str, method: str) -> None:
         self.source, self.internal, self.families = source, keep == "positive", Families(source, match_dc)
-        automatic = [name for name in METHODS[keep] if name != "cone_balanced"]
-        self.methods = automatic if method == "auto" else [method]
+        # A descent starts from what the other methods find.
+        self.refines = method in ("auto", "refined")
+        automatic = METHODS["positive" if method == "refined" else keep]
+        self.methods = (
+            [name for name in automatic if name not in ("cone_balanced", "refined")] if self.refines else [method]
+        )
+        self.positive: list[_Verified] = []
         self.results: dict[int, _Verified | None] = {}
 
     def at_most(self, order: int) -> _Verified | None:
@@ -89,13 +98,26 @@ class _Search:
         # Past the minimal order only the model's own states are on offer, and of those the more the better.
         if top > source.balanced.order and not (best and best.error <= _NEGLIGIBLE * self._least_possible(0)):
             best = _better(best, self._of_order(top))
-        return best
+        return self._refined(best, min(top, source.balanced.order))
+
+    def _refined(self, best: _Verified | None, order: int) -> _Verified | None:
+        """``best``, or a more accurate model from a descent that starts at the best of each method."""
+        if not self.refines or not best or best.error <= self._enough(order):
+            return best
+        starts: dict[str, System] = {}
+        for each in sorted(self.positive, key=lambda each: each.error):
+            if 0 < each.candidate.system.order <= order:
+                starts.setdefault(each.candidate.method, each.candidate.system)
+        return _better(best, self._first_verified(self.families.refined(order, list(starts.values())[:_STARTS])))
 
     def within(self, tol: float) -> _Verified | None:
         """The first to meet ``tol``, from the order at which balanced truncation is sure to."""
         source = self.source
         for count in range(truncation.least_order(source, tol), source.balanced.order + 1):
-            if (found := self._of_order(count)) and found.error <= tol:
+            found = self._of_order(count)
+            if found and found.error > tol:
+                found = self._refined(found, count)
+            if found and found.error <= tol:
                 return found
 
         def meets(count: int) -> bool:
@@ -114,18 +136,26 @@ class _Search:
     def _of_order(self, order: int) -> _Verified | None:
         if order in self.results:
             return self.results[order]
-        best, plain = None, truncation.at_most(self.source, order, self.families.match_dc)
-        enough = _NEAR_BALANCED * self.source.error(plain.stable, thorough=False)
+        best, enough = None, self._enough(order)
         for name in self.methods:
-            if best and best.error <= enough + _NEGLIGIBLE * self._least_possible(0):
+            if best and best.error <= enough:
                 break
-            for candidate in getattr(self.families, name)(order):
-                if certificate := self._verify(self.source.restore(candidate.system)):
-                    error = self.source.error(candidate.stable, thorough=False)
-                    best = _better(best, _Verified(error, candidate, certificate))
-                    break
+            found = self._first_verified(getattr(self.families, name)(order))
+            if found and is_positive(found.candidate.system):
+                self.positive.append(found)
+            best = _better(best, found)
         self.results[order] = best
         return best
+
+    def _enough(self, order: int) -> float:
+        plain = truncation.at_most(self.source, order, self.families.match_dc)
+        return _NEAR_BALANCED * self.source.error(plain.stable, thorough=False) + _NEGLIGIBLE * self._least_possible(0)
+
+    def _first_verified(self, candidates: Iterator[Candidate]) -> _Verified | None:
+        for candidate in candidates:
+            if certificate := self._verify(self.source.restore(candidate.system)):
+                return _Verified(self.source.error(candidate.stable, thorough=False), candidate, certificate)
+        return None
 
     def _verify(self, system: System) -> Positivity | None:
         if not np.isfinite(system.C).all() or (self.internal and not is_positive(system)):

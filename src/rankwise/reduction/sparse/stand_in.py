@@ -1,4 +1,4 @@
-"""A small dense stand-in for a large sparse model, from low-rank factors of its Gramians."""
+"""A small dense stand-in for a large sparse model, from low-rank Gramians or from samples of its states."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,13 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from rankwise.lti.balancing import balancing_projection
+from rankwise.lti.balancing import balancing_projection, truncate
 from rankwise.lti.frequency import Response, largest_gains
-from rankwise.lti.peak_gain import peak_gain
+from rankwise.lti.peak_gain import find_peak, peak_gain
 from rankwise.lti.schur import is_stable
 from rankwise.lti.split import split_stable
 from rankwise.lti.system import System
-from rankwise.reduction.sparse.interpolation import Interpolant, interpolate, projected
+from rankwise.reduction.descriptor import SINGULAR, reciprocal_condition
+from rankwise.reduction.sparse.algebraic import Dynamics
+from rankwise.reduction.sparse.interpolation import Interpolant, Need, interpolate
+from rankwise.reduction.sparse.projection import Projection, as_structure
 from rankwise.results import Array, Progress, Status
 from rankwise.solvers.adi import low_rank_factors
 from rankwise.solvers.pencil import Pencil, Subspaces, extend_unstable
@@ -25,10 +28,13 @@ _BADLY_SCALED = 100.0
 _SCALING_SWEEPS = 30
 # Of an interpolant's unstable poles, this many of the strongest are looked for in the model itself.
 _SUSPECTS = 4
-# Unstable poles that are dropped must weigh less than this share of the peak gain, or the user is warned.
-_SLIGHT = 1e-6
+# Unstable poles that are dropped must weigh less than this share of the peak gain, or than this many times what
+# the stand-in leaves out anyway, or the user is warned.
+_SLIGHT, _WITHIN_MISS = 1e-6, 10.0
 # Each find starts the sampling again, so a model with more unstable poles than this is given up on.
 _MOST_KEPT = 100
+# Sampling starts from at most about this many of ADI's columns.
+_MOST_START = 24
 
 
 class StandIn(NamedTuple):
@@ -36,50 +42,78 @@ class StandIn(NamedTuple):
 
     stable: System
     unstable: System
+    polynomial: tuple[Array, ...]
     left_out: float
     weak_spots: tuple[float, ...]
     status: Status
     iterations: int
 
 
-def stand_in(
-    system: System, mass: Any, max_iterations: int, progress: Progress | None, *, converged_only: bool
-) -> StandIn | None:
-    """Project a sparse model onto its unstable poles, and onto the stable states that its Gramians resolve.
-
-    It is None if the unstable poles can't be split off, or with ``converged_only`` if the Gramians stop short.
-    """
-    e = scipy.sparse.eye_array(system.order, format="csc") if mass is None else mass
-    system, e = _equilibrate(system, e)
+def stand_in(given: System, mass: Any, need: Need, progress: Progress | None) -> StandIn | None:
+    """Project a sparse model onto its unstable poles and the stable states that matter; None if that fails."""
+    singular = mass is not None and reciprocal_condition(mass) < SINGULAR
+    mass = scipy.sparse.eye_array(given.order, format="csc") if mass is None else mass
+    if structure := as_structure(given, mass):
+        sampled = interpolate(
+            structure, structure.extremes(), need, _stage(progress, "Sampling the resonances", 0, 0.8)
+        )
+        return _from_samples(sampled, truncate(sampled.system, 0), (given.D,), 0)
+    system, e = _equilibrate(given, mass)
+    if singular and system.dt:
+        return None
+    dynamics = Dynamics(system, e) if singular else None
+    system, polynomial = (dynamics.system, dynamics.polynomial) if dynamics else (system, (given.D,))
     # The bilinear map of a pencil stays sparse, and has the same Gramians but for a factor of 2.
     pencil = Pencil(system.A - e, system.A + e) if system.dt else Pencil(system.A, e)
-    gain = np.sqrt(2) if system.dt else 1.0
-    report = (lambda share: progress("Finding the Gramians", 0.6 * share)) if progress else None
-    found = low_rank_factors(pencil, gain * system.B, gain * system.C, max_iterations=max_iterations, progress=report)
-    if found.status is Status.STALLED or (converged_only and found.status is not Status.CONVERGED):
+    gain, report = np.sqrt(2) if system.dt else 1.0, _stage(progress, "Finding the Gramians", 0, 0.6)
+    found = low_rank_factors(pencil, gain * system.B, gain * system.C, max_iterations=need.max_samples, progress=report)
+    if found.status is Status.STALLED:
         return None
-    left, right, values = balancing_projection(found.S, found.R, mass=e)
-    resolved = np.count_nonzero(values > _RESOLVED * values.max(initial=0.0))
-    status: Status = found.status
-    iterations, left_out = found.iterations, float(values[resolved:].sum())
-    kept = found.unstable
-    weak_spots: tuple[float, ...] = ()
-    if status is Status.CONVERGED or not resolved:
-        stable = projected(system, e, left[:, :resolved], right[:, :resolved])
+    if found.status is Status.CONVERGED:
+        left, right, values = balancing_projection(found.S, found.R, mass=e)
+        resolved = np.count_nonzero(values > _RESOLVED * values.max(initial=0.0))
+        stable = _projected(system, e, left[:, :resolved], right[:, :resolved])
+        unstable, left_out = _projected(system, e, found.unstable.left, found.unstable.right), values[resolved:].sum()
+        result = StandIn(stable, unstable, polynomial, float(left_out), (), found.status, found.iterations)
     else:
-        report = (lambda share: progress("Sampling the resonances", 0.6 + 0.2 * share)) if progress else None
-        sampled, kept = _sampled(system, e, pencil, kept, right[:, :resolved], max_iterations, report)
+        # With the sensor far from the force the factors may not overlap yet, so the start is one of them alone.
+        run = partial(interpolate, start=found.S[:, :: 1 + found.S.shape[1] // _MOST_START], need=need)
+        report = _stage(progress, "Sampling the resonances", 0.6, 0.8)
+        sampled, kept = _sampled(system, e, pencil, found.unstable, dynamics, run, report)
         if kept.right.shape[1] > _MOST_KEPT:
             return None
-        stable, left_out, iterations = sampled.system, sampled.miss / 2, iterations + sampled.samples
-        status, weak_spots = Status.CONVERGED if sampled.settled else status, sampled.frequencies
-    if not is_stable(stable):
-        # An inexact projection adds a few unstable poles of little weight, which the model does not have.
-        stable, spurious = split_stable(stable)
-        left_out += peak_gain(spurious) / 2
-        if status is Status.CONVERGED and left_out > _SLIGHT * peak_gain(stable):
-            status = Status.STALLED
-    return StandIn(stable, projected(system, e, kept.left, kept.right), left_out, weak_spots, status, iterations)
+        result = _from_samples(sampled, _projected(system, e, kept.left, kept.right), polynomial, found.iterations)
+    return result if is_stable(result.stable) else _without_spurious_poles(result, need)
+
+
+def _stage(progress: Progress | None, name: str, start: float, end: float) -> Callable[[float], None] | None:
+    return (lambda share: progress(name, start + (end - start) * share)) if progress else None
+
+
+def _from_samples(sampled: Interpolant, unstable: System, polynomial: tuple[Array, ...], steps: int) -> StandIn:
+    status = Status.CONVERGED if sampled.settled else Status.MAX_ITERATIONS
+    steps += sampled.samples
+    return StandIn(sampled.system, unstable, polynomial, sampled.miss / 2, sampled.weak_spots, status, steps)
+
+
+def _without_spurious_poles(result: StandIn, need: Need) -> StandIn:
+    """An inexact projection adds a few unstable poles of little weight, which the model does not have."""
+    stable, spurious = split_stable(result.stable)
+    dropped, status = find_peak(spurious, band=need.band).gain, result.status
+    if (
+        status is Status.CONVERGED
+        and dropped > _WITHIN_MISS * result.left_out
+        and dropped > _SLIGHT * peak_gain(stable)
+    ):
+        status = Status.STALLED
+    return result._replace(stable=stable, left_out=result.left_out + dropped / 2, status=status)
+
+
+def _projected(system: System, e: Any, left: Array, right: Array) -> System:
+    """The dense model ``W' E V x' = W' A V x + W' B u``, solved for ``x'``."""
+    both = np.hstack([left.T @ (system.A @ right), left.T @ system.B])
+    a, b = np.hsplit(np.linalg.solve(left.T @ (e @ right), both), [right.shape[1]])
+    return system._replace(A=a, B=b, C=system.C @ right)
 
 
 def _sampled(
@@ -87,14 +121,18 @@ def _sampled(
     e: Any,
     pencil: Pencil,
     kept: Subspaces,
-    start: Array,
-    max_samples: int,
+    dynamics: Dynamics | None,
+    run: Callable[..., Interpolant],
     progress: Callable[[float], None] | None,
 ) -> tuple[Interpolant, Subspaces]:
     """An interpolant of the stable part, and ``kept`` with the unstable modes that only the samples revealed."""
+
+    def confine(states: Array) -> Array:
+        return kept.remove(pencil, dynamics.confine(states) if dynamics else states)
+
     while True:
         b = system.B - pencil.E @ (kept.right @ (kept.left.T @ system.B))
-        sampled = interpolate(system._replace(B=b), e, start, partial(kept.remove, pencil), max_samples, progress)
+        sampled = run(Projection([-system.A, e], b, [system.C], system.dt, test=e, confine=confine), progress=progress)
         rest, known = split_stable(sampled.system)[1], kept
         if rest.order:
             response = Response(rest)
