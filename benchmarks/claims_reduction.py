@@ -84,7 +84,9 @@ def poles_of(A, dt):
 def frequencies(poles, dt, low=0.0, high=np.inf, count=40):
     speeds = np.abs(poles[poles != 0])
     ringing = poles[poles.imag > np.abs(poles.real)]
-    grid = np.r_[0, np.geomspace(speeds.min() / 30, speeds.max() * 30, count), ringing.imag, ringing.imag + ringing.real]
+    grid = np.r_[
+        0, np.geomspace(speeds.min() / 30, speeds.max() * 30, count), ringing.imag, ringing.imag + ringing.real
+    ]
     return np.unique(np.clip(np.r_[grid, np.pi / dt] if dt else grid, low, min(high, np.pi / dt) if dt else high))
 
 

@@ -63,9 +63,8 @@ def state_scales(system: System) -> Array:
     # Evening out x and y needs no iteration, which along a chain of states would be slow.
     plain = np.ones_like(first)
     start = min([plain, *(_evening(*each) for each in sizes)], key=harm)
-    return first * min(
-        [start, start * _even_scales(a / start[:, None] * start, reach / start, sight * start)], key=harm
-    )
+    polished = start * _even_scales(a / start[:, None] * start, reach / start, sight * start)
+    return np.asarray(first * min(start, polished, key=harm))
 
 
 def _evening(reach: Array, sight: Array) -> Array:
