@@ -1,6 +1,8 @@
 """``rw.read`` on a million rows, beside ``pandas.read_csv`` told the dialect."""
 
 import tempfile
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,17 +29,28 @@ def cases():
     yield "dates, which pandas leaves as text", signals.assign(time=stamps).to_csv(index=False), {}
 
 
+def cpu_seconds(call):
+    """The least CPU time of all threads, which other work on the machine hardly changes."""
+    spent = []
+    for _ in range(3):
+        start = time.process_time()
+        call()
+        spent.append(time.process_time() - start)
+    return min(spent)
+
+
 def main():
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "log.csv"
         for name, text, dialect in cases():
             path.write_bytes(text.encode())
-            record, ours = timed(lambda: rw.read(path), repeats=9)
-            frame, theirs = timed(lambda dialect=dialect: pd.read_csv(path, **dialect), repeats=9)
+            ours, theirs = partial(rw.read, path), partial(pd.read_csv, path, **dialect)
+            (record, our_time), (frame, their_time) = timed(ours, repeats=5), timed(theirs, repeats=5)
             np.testing.assert_allclose(record.frame["y2"].dropna(), frame["y2"], rtol=1e-12)
-            rows.append([name, len(text) / 2**20, ours, theirs, ours / theirs, peak_megabytes(lambda: rw.read(path))])
-    header = ["File", "Size (MB)", "rw.read (s)", "pandas.read_csv (s)", "Ratio", "Peak (MB)"]
+            ratios = our_time / their_time, cpu_seconds(ours) / cpu_seconds(theirs)
+            rows.append([name, len(text) / 2**20, our_time, their_time, *ratios, peak_megabytes(ours)])
+    header = ["File", "Size (MB)", "rw.read (s)", "pandas.read_csv (s)", "Ratio", "Ratio of CPU time", "Peak (MB)"]
     print_table("Reading a million rows", header, rows)
 
 

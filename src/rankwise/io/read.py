@@ -164,7 +164,8 @@ def _timed(
         )
     tracks = tracks_of(table, clocks, outputs)
     found = _aligned(table.name, tracks, clock, timing, f"the time in {name} never advances; give --time none and --dt")
-    values = clock.origin + found.times / clock.unit
+    values = np.divide(found.times, clock.unit, out=found.times)
+    values += clock.origin
     times = np.round(values * 1e6).astype("int64").astype("datetime64[us]") if clock.dated else values
     found.columns = {index: found.columns.get(index, times) for index in indices}
     read = {id(each): each for each in clocks.values()}.values()

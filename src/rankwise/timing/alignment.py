@@ -143,8 +143,9 @@ def _require_room(samples: float, channels: int) -> None:
 
 
 def _placed(track: Track, grid: Grid) -> dict[Any, Array]:
-    between, gaps = np.flatnonzero(grid.share), np.flatnonzero(grid.lower < 0)
-    if not between.size and np.array_equal(grid.lower, np.arange(len(track.seconds))):
+    between, gaps = np.flatnonzero(grid.share != 0), np.flatnonzero(grid.lower < 0)
+    whole = len(grid.lower) == len(track.seconds) and not (between.size or gaps.size)
+    if whole and (grid.lower[1:] > grid.lower[:-1]).all():
         return dict(track.columns)
     placed = {}
     for key, column in track.columns.items():

@@ -35,6 +35,8 @@ SAME_PERIOD = 0.01
 # This many steps on end that are all long, or all short, are another rate and not dropped samples. They matter where
 # they hold the given share of the rows or of the time.
 _OTHER_RATE_STEPS, _OTHER_RATE_SHARE = 8, 0.02
+# Stamps that are compared at a time, so that the work stays in the cache.
+_CACHED = 2**14
 
 _NOTES = {
     "unstamped": "Dropped {} without a time.",
@@ -153,8 +155,9 @@ def _exact_grid(seconds: Array) -> Grid | None:
         return None
     dt = _rounded(float(seconds[-1]) / last, 1e-6 * seconds[-1] / last**2)
     times = dt * rows
-    even = np.abs(times - seconds).max() <= 1e-6 * dt
-    return Grid(dt, times, rows, rows, np.zeros(len(rows)), [0], [], []) if even else None
+    pieces = (slice(start, start + _CACHED) for start in range(0, len(rows), _CACHED))
+    even = all(np.abs(times[piece] - seconds[piece]).max() <= 1e-6 * dt for piece in pieces)
+    return Grid(dt, times, rows, rows, np.broadcast_to(0.0, len(rows)), [0], [], []) if even else None
 
 
 def usual_step(steps: Array) -> float:

@@ -13,14 +13,13 @@ from rankwise.io.table import Options, Table
 from rankwise.results import Array
 
 _VARIABLE = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n((?:[#%] (?!name: ).*\n)*)", re.MULTILINE)
+_SIGNATURE = re.compile(rb"[#%] name: [^\r\n]+[\r\n]+[#%] type: ")
 _REAL = re.compile(r"(?:(?:float|bool|u?int\d+) )?(?:matrix|scalar)|bool")
 _CONTAINERS = ("scalar struct", "struct", "cell")
 
 
 def _recognises(content: Content) -> bool:
-    return (
-        bool(re.search(rb"(?m)^[#%] name: .*\n[#%] type: .*\n", content.data[:1000])) and b"\0" not in content.data[:99]
-    )
+    return bool(_SIGNATURE.search(content.data[:1000].replace(b"\0", b"")))
 
 
 def _read(content: Content, options: Options) -> Table:
@@ -38,7 +37,7 @@ def _read(content: Content, options: Options) -> Table:
             open_parts += [(prefix, remaining - 1)] * (remaining > 1)
             name, kind, body = prefix + match[1].strip(), match[2].strip(), text[match.end() : end]
             keys = {
-                key: int(value) for key, value in re.findall(r"(?m)^[#%] (\w+): (\d+)$", text[match.start(3) : end])
+                key: int(value) for key, value in re.findall(r"(?m)^[#%] (\w+): (\d+) *$", text[match.start(3) : end])
             }
             if kind in _CONTAINERS:
                 count = keys.get("length", keys.get("rows", 0) * keys.get("columns", 0))

@@ -33,7 +33,9 @@ def _recognises(content: Content) -> bool:
 def _read(content: Content, options: Options) -> Table:
     from pyuff import UFF
 
-    file = UFF(as_file(content, ".uff"))
+    # pyuff finds the line that closes a dataset only if it is bare, or is filled to 80 characters.
+    bare = re.sub(rb"(?m)^( {4}-1) +(?=\r?$)", rb"\1", content.data)
+    file = UFF(as_file(content._replace(data=bare), ".uff"))
     numbers = [number for number, kind in enumerate(file.get_set_types()) if kind == 58]
     heads = {number: file.read_sets(number, header_only=True) for number in numbers}
 

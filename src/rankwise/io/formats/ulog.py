@@ -13,10 +13,26 @@ from rankwise.io.table import Options, Table
 from rankwise.results import Array
 
 
+class _Stream(io.BytesIO):
+    """pyulog steps back over a bad message by its stated length. If less was there, it would go round for ever."""
+
+    _asked = _got = 0
+
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(size)
+        self._asked, self._got = size or 0, len(data)
+        return data
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if whence == io.SEEK_CUR and -offset > self._asked > self._got:
+            offset += self._asked - self._got
+        return super().seek(offset, whence)
+
+
 def _read(content: Content, options: Options) -> Table:
     from pyulog import ULog
 
-    log = ULog(io.BytesIO(content.data))
+    log = ULog(_Stream(content.data))
     topics = log.data_list
     fields = [
         (number, field)

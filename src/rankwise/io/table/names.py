@@ -16,7 +16,7 @@ _WORDS = (
 )
 _ONE_UNIT = rf"(?:{_PREFIXED}|{_WORDS})(?:\^?-?[23²³])?"
 _UNIT = re.compile(rf"{_ONE_UNIT}(?:[/*· ]{_ONE_UNIT}){{0,3}}")
-_QUANTITY = re.compile(rf"\s*([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?) ?(?!1|-)({_UNIT.pattern})\s*")
+_QUANTITY = re.compile(rf"\s*([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s?(?!1|-)({_UNIT.pattern})\s*")
 _POWERS = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "c": -2, "d": -1, "h": 2, "k": 3, "M": 6, "G": 9}
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//+|;+)\s*(?=\S)")
@@ -105,7 +105,7 @@ def is_unit(text: str) -> bool:
 
 def split_quantity(cell: Cell) -> tuple[str, str] | None:
     """``1.25 mV`` as its number and its unit."""
-    found = _QUANTITY.fullmatch(cell) if isinstance(cell, str) and len(cell) < _LONGEST_NAME else None
+    found = _QUANTITY.fullmatch(cell.replace("\N{MINUS SIGN}", "-")) if isinstance(cell, str) and len(cell) < _LONGEST_NAME else None
     return (found[1], found[2]) if found else None
 
 

@@ -1,8 +1,11 @@
 """The quick way from text to columns, through pandas' C parser. It declines whatever it can't vouch for."""
 
 import os
+import re
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -24,58 +27,105 @@ _FEW_PIECES, _MOST_THREADS = 3, 4
 # Each remark cuts the text once more. With more than this, going cell by cell is quicker.
 _MOST_REMARKS = 2000
 # Cells that vote on the decimal mark. If they are wrong, the parser fails and the careful way takes over.
-_VOTERS = 500
+_VOTERS = 200
 _MAY_OPEN_COMMENT = np.isin(np.arange(256), list(b"#%/!`"))
 
 
-def fill_quickly(table: Table, body: memoryview, first_line: int, head: list[Row], layout: Layout) -> bool:
-    """Fill the table if each line of ``body`` is a regular row, a comment or empty, and each number is plain."""
+class _Lines:
+    """The lines of ``data[begin:end]``. Finding them all takes a tenth of the parser's time, so it waits for a need."""
+
+    def __init__(self, data: bytes, begin: int, end: int, separator: str) -> None:
+        self.data, self.begin, self.end, self.separator = data, begin, end, separator
+        self.body = memoryview(data)[begin:end]
+        self.remarks: list[int] = []
+
+    def find_remarks(self) -> None:
+        if any(map(self.holds, (b"#", b"%", b"!", b"`"))) or (self.holds(b"/") and self.holds(b"//")):
+            suspects = np.flatnonzero(_MAY_OPEN_COMMENT[self._leads]).tolist()
+            self.remarks = [line for line in suspects if is_comment(self.row(line))]
+
+    def holds(self, text: bytes) -> bool:
+        return self.data.find(text, self.begin, self.end) >= 0
+
+    @cached_property
+    def _edges(self) -> Array:
+        return np.concatenate([[0], positions(self.body, b"\n") + 1, [len(self.body) + 1]])
+
+    @cached_property
+    def _leads(self) -> Array:
+        return np.frombuffer(self.body, np.uint8)[np.minimum(self._edges[:-1], len(self.body) - 1)]
+
+    @cached_property
+    def samples(self) -> Array:
+        """The lines that are neither empty nor remarks."""
+        skipped = self._leads == ord("\n")
+        skipped[self.remarks] = True
+        return np.flatnonzero(~skipped)
+
+    def row(self, line: int) -> Row:
+        return split_line(str(self.body[self._edges[line] : self._edges[line + 1] - 1], "utf-8"), self.separator)
+
+    def pieces(self) -> list[memoryview]:
+        """The text in runs of whole lines, each with a row in it, and without the remarks."""
+        regular = (self.data.find(b"\n", at, self.end) + 1 for at in range(self.begin + _PIECE, self.end, _PIECE))
+        starts = {self._edges[line] for line in self.remarks}
+        cuts = {0, len(self.body), *(at - self.begin for at in regular if at), *starts}
+        cuts |= {self._edges[line + 1] for line in self.remarks}
+        found = (self.body[start:stop] for start, stop in pairwise(sorted(cuts)) if start not in starts)
+        return [piece for piece in found if re.search(rb"\S", piece)]
+
+
+def fill_quickly(table: Table, data: bytes, span: tuple[int, int], head: list[Row], layout: Layout) -> bool:
+    """Fill the table if each line in the ``span`` is a regular row, a comment or empty, and each number is plain."""
     numeric, width, options = table.numeric, min(layout.widths), layout.options
-    edges = np.concatenate([[0], positions(body, b"\n") + 1, [len(body) + 1]])
+    lines, first_line = _Lines(data, *span, layout.separator), data.count(b"\n", 0, span[0]) + 1
     votes = count_votes(row[i] for row in head[: _VOTERS // width + 1] for i in numeric if i < len(row))
     decimal = options.decimal or proven_decimal(votes)
-    doubtful = decimal is None and layout.separator == ";" and positions(body, b".").size
+    doubtful = decimal is None and layout.separator == ";" and lines.holds(b".")
     if doubtful or decimal == layout.separator or Kind.PAIR in layout.kinds or len(head[0]) != width:
         return False
-
-    def row(line: int) -> Row:
-        return split_line(str(body[edges[line] : edges[line + 1] - 1], "utf-8"), layout.separator)
-
-    leads = np.frombuffer(body, np.uint8)[np.minimum(edges[:-1], len(body) - 1)]
-    remarks = [line for line in np.flatnonzero(_MAY_OPEN_COMMENT[leads]).tolist() if is_comment(row(line))]
-    # A remark that is the header again starts a new recording.
-    if len(remarks) > _MOST_REMARKS or any(labels(row(line)) == table.names[:width] for line in remarks):
+    # Among numbers alone, a remark or a padded mark of a missing value stops the parser. Only then need they be
+    # allowed for, which takes a third more time.
+    plain = len(numeric) == width
+    columns = _parsed(lines.pieces(), layout, numeric, decimal or ".", padded=False) if plain else None
+    if columns is None:
+        lines.find_remarks()
+        # A remark that is the header again starts a new recording.
+        headers = (labels(lines.row(line)) == table.names[:width] for line in lines.remarks)
+        if len(lines.remarks) > _MOST_REMARKS or any(headers):
+            return False
+        columns = _parsed(lines.pieces(), layout, numeric, decimal or ".", padded=True)
+    remarks, row = lines.remarks, lines.row
+    if columns is None:
         return False
-    skipped = leads == ord("\n")
-    skipped[remarks] = True
-    lines = np.flatnonzero(~skipped)
-    columns = _parsed(_pieces(body, edges, lines, remarks), layout, numeric, decimal or ".")
-    if columns is None or len(columns[0]) != len(lines):
-        return False
-    columns += [np.full(len(lines), np.nan)] * (len(layout.kinds) - width)
+    count = len(columns[0])
+    columns += [np.full(count, np.nan) for _ in range(len(layout.kinds) - width)]
     # pandas pads a short row with NaN, and takes a row of bare separators for missing values.
     last = columns[layout.values[-1]]
     absent = (last == "") | (last != last) if last.dtype == object else np.isnan(last)
-    for cells in map(row, lines[absent].tolist()):
+    # A stray quote in a cell of text would swallow rows.
+    if (absent.any() or (len(numeric) < width and lines.holds(b'"'))) and count != len(lines.samples):
+        return False
+    for cells in map(row, lines.samples[absent].tolist() if absent.any() else ()):
         if len(cells) not in layout.widths or is_blank(cells):
             return False
     kinds = list(layout.kinds)
     for index, kind in enumerate(layout.kinds):
         if kind in (Kind.EMPTY, Kind.TEXT):
             kinds[index] = late_kind(columns[index], options.missing)
-            columns[index] = np.full(len(lines), np.nan) if kinds[index] is Kind.EMPTY else columns[index]
+            columns[index] = np.full(count, np.nan) if kinds[index] is Kind.EMPTY else columns[index]
     if kinds.count(Kind.NUMBER) > len(numeric) or any(np.isinf(columns[index]).any() for index in numeric):
         return False
-    table.columns, table.kinds, table.place = columns, kinds, lambda index: f"line {first_line + lines[index]}"
+    table.columns, table.kinds, table.place = columns, kinds, lambda index: f"line {first_line + lines.samples[index]}"
     if remarks:
         note_remarks(
-            table, f"line {first_line + remarks[0]}", row(remarks[0]), np.searchsorted(lines, remarks), len(lines)
+            table, f"line {first_line + remarks[0]}", row(remarks[0]), np.searchsorted(lines.samples, remarks), count
         )
     table.notes += ["Numbers have a decimal comma."] * (decimal == ",")
     return True
 
 
-def _parsed(pieces: list[memoryview], layout: Layout, numeric: list[int], decimal: str) -> list[Array] | None:
+def _parsed(pieces: list[memoryview], layout: Layout, numeric: list[int], decimal: str, padded: bool) -> list[Array] | None:
     """The columns in these pieces of text. The parser releases the interpreter, so threads share the work."""
     width = min(layout.widths)
     settings = {
@@ -83,7 +133,7 @@ def _parsed(pieces: list[memoryview], layout: Layout, numeric: list[int], decima
         "header": None,
         "decimal": decimal,
         "dtype": dict.fromkeys(range(width), object) | dict.fromkeys(numeric, float),
-        "skipinitialspace": True,
+        "skipinitialspace": padded,
         "low_memory": False,
     }
 
@@ -100,9 +150,26 @@ def _parsed(pieces: list[memoryview], layout: Layout, numeric: list[int], decima
 
     try:
         with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-            return [np.concatenate(parts) for parts in zip(*pool.map(parse, pieces), strict=True)] or None
+            return _joined(pool.map(parse, pieces), pieces) or None
     except (ValueError, OverflowError):
         return None
+
+
+def _joined(parsed: Iterable[list[Array]], pieces: list[memoryview]) -> list[Array]:
+    """Whole columns, filled as the pieces come: fresh memory costs more than the copying does."""
+    columns: list[Array] = []
+    rows, done, total = 0, 0, sum(map(len, pieces))
+    for parts, piece in zip(parsed, pieces, strict=True):
+        end, done = rows + len(parts[0]), done + len(piece)
+        if not columns or end > len(columns[0]):
+            room = end + int(1.1 * end * (total - done) / done)
+            earlier, columns = columns, [np.empty(room, part.dtype) for part in parts]
+            for column, filled in zip(columns, earlier, strict=False):
+                column[:rows] = filled[:rows]
+        for column, part in zip(columns, parts, strict=True):
+            column[rows:end] = part
+        rows = end
+    return [column[:rows] for column in columns]
 
 
 class _Stream:
@@ -116,11 +183,3 @@ class _Stream:
     def read(self, size: int) -> bytes:
         chunk, self._rest = self._rest[:size], self._rest[size:]
         return chunk.tobytes()
-
-
-def _pieces(body: memoryview, edges: Array, lines: Array, remarks: list[int]) -> list[memoryview]:
-    """The text in runs of whole lines, each with a row in it, and without the remarks."""
-    regular = np.searchsorted(edges, np.arange(0, len(body), _PIECE))
-    cuts = np.unique([*regular, *remarks, *(line + 1 for line in remarks), len(edges) - 1])
-    filled = np.diff(np.searchsorted(lines, cuts)) > 0
-    return [body[edges[start] : edges[stop]] for start, stop in zip(cuts[:-1][filled], cuts[1:][filled], strict=True)]

@@ -51,10 +51,11 @@ def read_text(name: str, data: bytes, options: Options) -> Table:
     if len(layout.kinds) > 1:
         table.notes.insert(0, f"Columns are separated by {SEPARATOR_NAMES[layout.separator]}.")
     begin = sum(map(len, raw[:start])) + start
-    body = memoryview(data)[begin : _end_of_data(data, begin, layout, table, quantities)]
+    end = _end_of_data(data, begin, layout, table, quantities)
+    body = memoryview(data)[begin:end]
     if len(body) > MAX_CELLS // len(layout.kinds):  # else too short to pass the limit, and not worth counting
         check_shape(data.count(b"\n", begin), len(layout.kinds), name)
-    if quantities or not fill_quickly(table, body, start + 1, head[start:], layout):
+    if quantities or not fill_quickly(table, data, (begin, end), head[start:], layout):
         cells = data.count(b"\n", begin) * (len(layout.kinds) + 2)
         require_memory(
             _BYTES_A_CELL * cells + 3 * len(body), f"Reading {name} cell by cell", "split it into several files"

@@ -17,7 +17,7 @@ from rankwise.timing.grid import BACKWARD_SHARE
 # A time column without a time's name is among this many at the left.
 _LEADING = 4
 # Rows that show whether stamps repeat, and rows that show how numbers advance.
-_PROBED, _STEPS = 100, 100_000
+_PROBED, _STEPS = 100, 20_000
 _COUNTER_WORDS = {"step", "steps", "index", "count", "counter", "no", "nr", "number", "sample", "cycle"}
 
 

@@ -16,7 +16,7 @@ _SERIAL_RANGES = ((25_569, 73_051), (719_529, 767_011))
 _LONGEST_TIME = 1e30
 # Whole steps from this size on are seconds only if they are round, as a quarter of an hour is.
 _MANY_TICKS = 100
-_PROBED = 100_000
+_PROBED = 20_000
 _REMEDY = "--time-unit sets another"
 
 
@@ -42,8 +42,9 @@ def number_clock(table: Table, index: int, unit: str | None, period_given: bool)
         clock.notes.append(
             f"{label} has too few digits to tell the rows apart, but fits one even step, which was used."
         )
-    clock.seconds = (values - clock.origin) * clock.unit
-    clock.seconds[np.abs(clock.seconds) < 1 / _LONGEST_TIME] = 0.0
+    seconds = clock.seconds = values - clock.origin
+    seconds *= clock.unit
+    seconds[(seconds < 1 / _LONGEST_TIME) & (seconds > -1 / _LONGEST_TIME)] = 0.0
     return clock
 
 
@@ -108,8 +109,8 @@ def _unrounded(values: Array) -> Array | None:
 
     Such times repeat where they are large, and show the true step where they are small.
     """
-    steps = np.diff(values)
-    if len(values) < 4 or steps.min() != 0 or values[-1] == values[0]:
+    later, earlier = values[1:], values[:-1]
+    if len(values) < 4 or (later > earlier).all() or (later < earlier).any() or values[-1] == values[0]:
         return None
     sizes = np.abs(values)
     decades = 10.0 ** np.floor(np.log10(np.where(sizes > 0, sizes, sizes[sizes > 0].min())) + 1e-12)

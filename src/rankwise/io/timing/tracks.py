@@ -133,7 +133,7 @@ def tracks_of(table: Table, clocks: Mapping[int, Clock], outputs: Collection[int
 
 def _unmixed(table: Table, track: Track, outputs: Collection[int]) -> list[Track]:
     """A track for each column, if the rows merge several clocks and leave a cell empty where its own did not tick."""
-    filled = {index: ~np.isnan(column) for index, column in track.columns.items() if column.dtype == float}
+    filled = {index: column == column for index, column in track.columns.items() if column.dtype == float}
     counts = {index: int(np.count_nonzero(rows)) for index, rows in filled.items()}
     used = [index for index in filled if counts[index] > 1]
     if len(used) < 2 or min(counts[index] for index in used) == len(track.seconds):
