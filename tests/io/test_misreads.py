@@ -48,12 +48,20 @@ def test_a_counter_alone_is_no_time():
     assert read(text({"time": K, "y": Y}, "# Sample rate: 50 Hz\n")).dt == 0.02
 
 
-def test_a_date_in_columns():
+def test_a_rival_to_a_doubtful_clock_is_named():
+    with pytest.warns(rw.DataWarning, match="--time 2"):
+        read(text({"row": K, "t": T, "y": Y}, header=False))
+    with pytest.warns(rw.DataWarning, match="--time 1"):
+        read(text(LOG, "# dt=0.001\n", header=False))
+
+
+def test_a_time_in_several_columns():
+    assert_log(read({"stamp.sec": 1_700_000_000 + K // 2, "stamp.nanosec": K % 2 * 5 * 10**8, "y": Y}), y=Y)
     assert_log(read({"Year": 2024, "Month": 3, "Day": DATES.day, "Hour": DATES.hour, "y": Y}), 3600, y=Y)
 
 
 @pytest.mark.parametrize("start", [31_624_000, 900_000_000])
-@pytest.mark.parametrize("step", [100, 4000, 20_000])
+@pytest.mark.parametrize("step", [500, 4000, 20_000])
 def test_ticks_of_unknown_length(start, step):
     columns = {"timestamp": start + step * K, "y": Y}
     with pytest.raises(rw.InputError, match="--time-unit"):
@@ -100,7 +108,7 @@ def test_values_that_are_merely_large_or_round_stay():
     assert_log(read(LOG.assign(y=1e36 * Y, u=999.0 * (U > 5))), y=1e36 * Y, u=999.0 * (U > 5))
 
 
-@pytest.mark.parametrize("mark", [-999, 9999.9, -32768])
+@pytest.mark.parametrize("mark", [-999, 9999.9, -32768, 9999990000])
 def test_a_likely_placeholder_is_named(mark):
     log = LOG.assign(y=np.where(K == 7, mark, Y))
     with pytest.warns(rw.DataWarning, match=f"--missing={mark}"):
@@ -108,7 +116,7 @@ def test_a_likely_placeholder_is_named(mark):
     assert read(log, missing=mark).frame["y"].isna().sum() == 1
 
 
-@pytest.mark.parametrize("header", ["101,102", "Time,0.5,1.5", "depth,10,20", "t;0,5;1,5"])
+@pytest.mark.parametrize("header", ["101,102", "20,10", "Time,0.5,1.5", "depth,10,20", "t;0,5;1,5"])
 def test_numbers_as_names(header):
     separator = ";" if ";" in header else ","
     names = header.split(separator)
@@ -138,6 +146,11 @@ def test_stacked_variables_are_named():
 def test_rows_of_zeros_that_pad_a_buffer(before, after):
     rows = np.pad(LOG.assign(time=T + 7), ((before, after), (0, 0)))
     assert_log(read(pd.DataFrame(rows, columns=LOG.columns)))
+
+
+def test_one_row_that_pads_the_end():
+    assert_log(read(text(LOG) + "-1,-1,-1\n" * 30))
+    assert_log(read(text(LOG.assign(time=DATES)) + "1970-01-01 00:00:00,0,0\n" * 30), 3600)
 
 
 def test_zeros_under_a_running_clock():
@@ -173,6 +186,12 @@ def test_cells_with_units(separator, gap):
     level[50] = f"3{gap}A"
     with pytest.raises(rw.InputError, match="line 52"):
         read(text(columns, sep=separator))
+
+
+def test_units_between_spaces():
+    record = read("time u y\n" + "".join(f"{t} s {u} V {y} m\n" for t, u, y in LOG.to_numpy()))
+    assert_log(record)
+    assert record.units == {"time": "s", "u": "V", "y": "m"}
 
 
 def test_a_column_of_units_that_change():
@@ -229,6 +248,12 @@ def test_long_form_with_numbered_tags_or_without_a_header():
     rows = long_form("nr").sort_values("time")
     assert_log(read(text(rows, header=False)))
     assert_log(read(rows.assign(nr=np.where(rows["nr"] == "u", 1, 2))), **{"nr 1": U, "nr 2": Y})
+
+
+def test_devices_that_are_polled_in_turn():
+    rows = long_form("address", lag=0.25).sort_values("time")
+    assert_log(read(rows.assign(address=np.resize([40001, 40002], 240))), **{"40001": U, "40002": Y})
+    assert_log(read(rows.rename(columns={"value": "a"}).assign(b=1.5)), **{"u.a": U, "y.a": Y})
 
 
 def test_long_form_with_units_quality_and_states():

@@ -103,6 +103,17 @@ def test_clocks_of_one_rate_keep_their_values(seed, skew):
     np.testing.assert_array_equal([found.columns["y"], -found.columns["u"]], [Y, Y])
 
 
+def test_a_channel_logged_on_change_has_no_gaps_and_sets_no_grid():
+    levels = np.repeat(np.random.default_rng(0).integers(0, 9, 30), 4).astype(float)
+    changes = np.diff(levels, prepend=-1) != 0
+    found = align([Track("u", 1.0 * K[changes], {"u": levels[changes]}), Track("y", 1.0 * K, {"y": Y})])
+    np.testing.assert_array_equal(found.columns["u"], levels)
+
+
+def test_no_mean_reaches_past_the_stretch():
+    np.testing.assert_allclose(read(K, stop=16, resample=10).frame["y"], [Y[:10].mean(), Y[10:17].mean()])
+
+
 def test_an_outage_of_a_periodic_channel_stays_a_gap():
     kept = (K < 20) | (K > 29)
     found = align([Track("y", K / 2, {"y": Y}, output=True), Track("u", 1.0 * K[kept], {"u": Y[kept]})])

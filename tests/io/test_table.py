@@ -290,6 +290,16 @@ def test_refusals(content, options, cause):
         table(content, **options)
 
 
+@pytest.mark.parametrize("tail", ["", "# done\n", "7,oops\n7,8\n", "7,8\r\n", "7,\u22128\n", "7,8\0\n"])
+def test_a_mapped_file_is_read_as_a_copied_one(monkeypatch, tmp_path, tail):
+    (path := tmp_path / "log.csv").write_bytes(("a,b\n" + "1.5,2\n" * 20_000 + tail).encode())
+    copied = read_table(path)
+    monkeypatch.setattr(source, "_MAPPED_FROM", 1)
+    mapped = read_table(path)
+    np.testing.assert_array_equal(mapped.columns, copied.columns)
+    assert (mapped.notes, mapped.problems, mapped.place(9)) == (copied.notes, copied.problems, "line 11")
+
+
 def test_limits_on_bytes_and_cells(monkeypatch, tmp_path):
     (tmp_path / "log.csv").write_text(BODY)
     for module in (source, text):

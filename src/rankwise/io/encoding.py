@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rankwise.errors import InputError
-from rankwise.io.source import Content
+from rankwise.io.source import Content, Text
 from rankwise.results import Array
 
 _MARKS = (
@@ -62,6 +62,16 @@ def to_utf8(content: Content, encoding: str | None = None, names: Sequence[str] 
     if b"\0" in data:
         data = data.replace(b"\0", b"")
     return data.removesuffix(b"\x1a"), notes
+
+
+def is_plain(data: Text) -> bool:
+    """Whether ``to_utf8`` would leave this as it is, since it is ASCII text with line feeds."""
+    head = data[:_SAMPLE]
+    if not head.isascii() or b"\r" in head or len(head.translate(None, _CONTROLS)) < len(head) or data[-1:] == b"\x1a":
+        return False
+    # As signed bytes, NUL and whatever is not ASCII lie below one.
+    codes, starts = np.frombuffer(data, np.int8), range(0, len(data), 4 * _SAMPLE)
+    return all(codes[at : at + starts.step].min() > 0 and data.find(b"\r", at, at + starts.step) < 0 for at in starts)
 
 
 def positions(data: memoryview, byte: bytes) -> Array:

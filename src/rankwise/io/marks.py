@@ -1,5 +1,6 @@
 """Numbers that are no measurements: an instrument's overload marks, placeholders, and rows that pad a buffer."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,8 +15,7 @@ _OVERLOADS = np.array([9.9e37, 9.91e37, 9.96921e36, 3.402823e38, 1.797693e308])
 # Other instruments have marks of their own, such as 1e38 or 9.99999e99, which dwarf any reading beside them.
 _HUGE, _DWARFS = 1e30, 1e12
 # What loggers write for "no reading", but a sensor could also give.
-_PLACEHOLDERS = {999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 7999, 3276.7, 3276.8, 32767, 32768}
-_PLACEHOLDERS |= {65535, 6553.5, 2**31 - 1, 2**31, 2**32 - 1, 1e9, 9.9e9, 1e10, 1e20}
+_PLACEHOLDER = re.compile(r"-?(?:9{3,}0*|10{11,}|79990*|3276[78]0*|655350*|214748364[78]0*|42949672950*|990{9,})")
 # A placeholder lies this many times the range of the other values away from them.
 _APART = 3
 # So many rows of zeros at the end, after a jump of so many usual steps, may be padding.
@@ -34,7 +34,7 @@ def blank_overloads(table: Table, indices: Iterable[int]) -> None:
             table.warnings.append(
                 f"{name} holds the overload mark {values[marks][0]:g} in {marks.sum()} of its rows; taken as missing."
             )
-        for end in (end for end in ends if abs(end) in _PLACEHOLDERS):
+        for end in (end for end in ends if abs(end) >= 999 and _PLACEHOLDER.fullmatch(f"{end:.2f}".replace(".", ""))):
             rest = table.columns[index][np.isfinite(table.columns[index]) & (values != end)]
             if rest.size and np.abs(rest - end).min() > _APART * np.ptp(rest) > 0:
                 table.warnings.append(
@@ -72,6 +72,8 @@ def drop_padding(table: Table, time: int | None) -> None:
     if left := len(table) - (end - begin):
         table.notes.append(f"Left out {left} rows of zeros that pad the record.")
         table.keep_rows(begin, end)
+    elif time is not None and table.columns[time][-1] == table.columns[time][-2]:
+        return  # the grid drops rows that repeat
     elif (tail := len(table) - 1 - used[-1]) >= _PADDING_ROWS and any(_jumps(each[: used[-1] + 1]) for each in signals):
         table.warnings.append(
             f"The last {tail} rows are all zero; if they only pad the record, cut them off with --to."

@@ -13,6 +13,8 @@ from rankwise.io.formats import read_table
 from rankwise.io.marks import blank_overloads
 from rankwise.io.source import Content, Source
 from rankwise.io.table import Clock, Kind, Table
+from rankwise.io.table.names import UNIT_SECONDS
+from rankwise.io.timing.numbers import even_step
 from rankwise.io.timing.stated import block_starts, stated_period
 from rankwise.io.timing.tracks import Timing, arrange, clocks_of, tracks_of
 from rankwise.io.timing.window import window_of
@@ -164,8 +166,7 @@ def _timed(
         )
     tracks = tracks_of(table, clocks, outputs)
     found = _aligned(table.name, tracks, clock, timing, f"the time in {name} never advances; give --time none and --dt")
-    values = np.divide(found.times, clock.unit, out=found.times)
-    values += clock.origin
+    values = found.times if (clock.origin, clock.unit) == (0, 1) else clock.origin + found.times / clock.unit
     times = np.round(values * 1e6).astype("int64").astype("datetime64[us]") if clock.dated else values
     found.columns = {index: found.columns.get(index, times) for index in indices}
     read = {id(each): each for each in clocks.values()}.values()
@@ -210,6 +211,9 @@ def _untimed(table: Table, indices: list[int], timing: Timing) -> Aligned:
         found.notes.append(f"The sampling period, {stated[0]:.6g} s, comes from the setting {stated[1]!r}.")
         if stated[0] == 1 and stated[1].lower() == "delta_x" and not timing.dt:
             found.warnings.append("Delta_X is 1 s, which is also LabVIEW's placeholder; if it is not true, give --dt.")
+        step = even_step(table.columns[0]) if not table.has_header and table.kinds[0] is Kind.NUMBER else 0
+        if step not in (0, 1) and not np.isclose(stated[0] / step, [*UNIT_SECONDS.values()], rtol=0.01, atol=0).any():
+            found.warnings.append(f"Column 1 rises by {step:g} in each row; if it is the time, give --time 1.")
         if 0 in indices and table.kinds[0] is Kind.EMPTY:  # a time column that the instrument left blank
             found.columns[0] = stated[0] * np.arange(rows)
     elif timing.dt is None:

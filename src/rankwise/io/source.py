@@ -4,12 +4,13 @@ import bz2
 import gzip
 import io
 import lzma
+import mmap
 import os
 import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -26,8 +27,12 @@ MAX_COLUMNS = 16_384
 # 2 GB as floats.
 MAX_CELLS = 250_000_000
 _CHUNK = 2**24
+_MAPPED_FROM = 2**22
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\x00": lzma.open}
 _UNPACKERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
+
+Text = bytes | mmap.mmap
+"""UTF-8 with line feeds, in memory or mapped from a file."""
 
 Source = str | os.PathLike[str] | IO[Any]
 """A path, ``"-"`` for standard input, or an open file."""
@@ -52,6 +57,17 @@ def read_bytes(source: Source | Content) -> Content:
     if not data or data.isspace():
         raise InputError(f"{name} is empty; export it again.")
     return Content(name, data)
+
+
+def map_file(source: Source | Content) -> tuple[str, mmap.mmap] | None:
+    """The name and the bytes of a large file, without the copy that reading makes; ``None`` for any other source."""
+    if isinstance(source, str | os.PathLike):
+        with suppress(OSError, ValueError, RuntimeError):  # read_bytes says what is wrong
+            path = Path(source).expanduser()
+            if path.is_file() and _MAPPED_FROM <= path.stat().st_size <= MAX_BYTES:
+                with path.open("rb") as stream:
+                    return os.fspath(source), mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+    return None
 
 
 def _raw(source: Source) -> Content:

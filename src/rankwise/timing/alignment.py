@@ -15,7 +15,7 @@ from rankwise.checks import require_memory
 from rankwise.errors import InputError
 from rankwise.results import Array
 from rankwise.timing.grid import LONGEST_GAP, SAME_PERIOD, SLIP, Grid, regular_grid, usual_step
-from rankwise.timing.resampling import is_stepwise, resampled
+from rankwise.timing.resampling import is_logged_on_change, is_stepwise, resampled
 
 # A clock is periodic if this share of its steps are within half of the usual one.
 _PERIODIC = 0.8
@@ -143,9 +143,8 @@ def _require_room(samples: float, channels: int) -> None:
 
 
 def _placed(track: Track, grid: Grid) -> dict[Any, Array]:
-    between, gaps = np.flatnonzero(grid.share != 0), np.flatnonzero(grid.lower < 0)
-    whole = len(grid.lower) == len(track.seconds) and not (between.size or gaps.size)
-    if whole and (grid.lower[1:] > grid.lower[:-1]).all():
+    between, gaps = np.flatnonzero(grid.share), np.flatnonzero(grid.lower < 0)
+    if not grid.lower.size or (not between.size and np.array_equal(grid.lower, np.arange(len(track.seconds)))):
         return dict(track.columns)
     placed = {}
     for key, column in track.columns.items():
@@ -183,15 +182,18 @@ def _leading(tracks: Sequence[Track]) -> int:
     """The slowest periodic clock among the outputs; if they are not named, among the channels that keep moving."""
     outputs = [index for index, track in enumerate(tracks) if track.output]
     rivals = outputs or range(len(tracks))
-    periods = {
-        index: own_period(tracks[index].seconds)
-        for index in rivals
-        if len(tracks[index].seconds) >= _FEW and (outputs or not all(map(is_stepwise, tracks[index].columns.values())))
-    }
+    moving = (
+        index for index in rivals if len(tracks[index].seconds) >= _FEW and (outputs or _keeps_moving(tracks[index]))
+    )
+    periods = {index: own_period(tracks[index].seconds) for index in moving}
     if periodic := {index: period for index, period in periods.items() if period}:
         slowest = max(periodic.values())
         rivals = [index for index, period in periodic.items() if 1.5 * period > slowest]
     return max(rivals, key=lambda index: len(tracks[index].seconds))
+
+
+def _keeps_moving(track: Track) -> bool:
+    return not all(is_stepwise(values) or is_logged_on_change(values) for values in track.columns.values())
 
 
 def _aligned_recording(tracks: Sequence[Track], step: float | None, window: tuple[float, float]) -> Aligned:
@@ -202,6 +204,7 @@ def _aligned_recording(tracks: Sequence[Track], step: float | None, window: tupl
         result.notes.insert(0, f"The channels have {len(tracks)} clocks, and that of {lead.name} sets the grid.")
     else:
         result = _even_steps(lead, step)
+        tracks = [_within(track, (-np.inf, window[1])) for track in tracks]  # no mean may reach past the end
     _require_room(len(result.times), sum(len(track.columns) for track in tracks))
     others = [track for index, track in enumerate(tracks) if index != first or step is not None]
     for count, track in enumerate(others):
@@ -221,7 +224,9 @@ def _even_steps(lead: Track, step: float) -> Aligned:
     steps, period = np.diff(times), own_period(times)
     pauses = np.flatnonzero(steps > LONGEST_GAP * max(step, period or np.quantile(steps, 0.9, method="lower")))
     firsts, lasts = times[np.append(0, pauses + 1)], times[np.append(pauses, -1)]
-    counts = (lasts - firsts + max(min(period or 0.0, step) - step / 2, 0.0)) / step + 1e-6
+    # A mean needs samples over half of its step.
+    own = period or usual_step(steps)
+    counts = np.maximum(lasts - firsts + ((period or 0.0) - step / 2) * (own < step), 0.0) / step + 1e-6
     _require_room(counts.sum(), 1)
     pieces = [first + step * np.arange(int(count) + 1) for first, count in zip(firsts, counts, strict=True)]
     if sum(map(len, pieces)) < 2:
@@ -233,7 +238,8 @@ def _even_steps(lead: Track, step: float) -> Aligned:
 def _in_order(track: Track) -> _Samples:
     order = np.argsort(track.seconds, kind="stable")
     track = track.rows(order)
-    if own_period(track.seconds) and len(order) >= _FEW:
+    on_change = not track.output and all(map(is_logged_on_change, track.columns.values()))
+    if len(order) >= _FEW and not on_change and own_period(track.seconds):
         grid = _gridded(track)
         if (np.diff(grid.times) > 0).all():
             return _Samples(grid.times, grid.columns, grid.dt)

@@ -37,11 +37,13 @@ SAME_PERIOD = 0.01
 _OTHER_RATE_STEPS, _OTHER_RATE_SHARE = 8, 0.02
 # Stamps that are compared at a time, so that the work stays in the cache.
 _CACHED = 2**14
+_NONE = np.zeros(0, int)
 
 _NOTES = {
     "unstamped": "Dropped {} without a time.",
     "sorted": "Put {} back in the order of time.",
     "duplicate": "Dropped {} that repeated the row before.",
+    "padding": "Dropped {} that padded the end of the record.",
     "moved": "Moved {} with a repeated time stamp to the free instant beside it.",
     "superseded": "Dropped {} whose time stamp came again, keeping the later row.",
     "gaps": "Dropped samples became gaps of missing values: {}.",
@@ -52,7 +54,8 @@ _NOTES = {
 class Grid:
     """Sample ``k`` is at ``times[k]``, and lies ``share[k]`` of the way from row ``lower[k]`` to row ``upper[k]``.
 
-    A gap has ``lower[k] = -1``. ``starts`` are the first samples of the experiments.
+    A gap has ``lower[k] = -1``. If each sample is its own row, those three arrays may be empty. ``starts`` are the
+    first samples of the experiments.
     """
 
     dt: float
@@ -93,6 +96,9 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
     cuts = np.flatnonzero((steps < -SLIP * step) | (steps > LONGEST_GAP * step)) + 1
     cuts = np.union1d(cuts, np.searchsorted(rows, breaks)).astype(int)
     parts = [_increasing(seconds, part, step, same_rows, counts) for part in np.split(rows, cuts) if part.size]
+    # One row over and over, at a time that belongs to no other, fills what a logger left of its buffer.
+    if len(parts) > 1 and len(parts[-1][0]) == 1 < len(rows) - cuts[-1]:
+        counts["padding"] = len(parts.pop()[0])
     if counts.pop("coarse", 0):
         warnings.append(f"The time stamps repeat, in ticks of {step:.4g} s; the rows were taken as evenly spaced.")
     fits = [_fit(times) if len(times) > 1 else None for _, times in parts]
@@ -150,14 +156,15 @@ def _mostly_gaps(lower: Array) -> str:
 
 def _exact_grid(seconds: Array) -> Grid | None:
     """The usual case, at little cost: stamps that start at zero and are even but for rounding."""
-    rows, last = np.arange(len(seconds)), len(seconds) - 1
+    last = len(seconds) - 1
     if not (last and seconds[0] == 0 and abs(seconds[1] * last - seconds[-1]) < 1e-3 * seconds[-1]):
         return None
     dt = _rounded(float(seconds[-1]) / last, 1e-6 * seconds[-1] / last**2)
-    times = dt * rows
-    pieces = (slice(start, start + _CACHED) for start in range(0, len(rows), _CACHED))
+    times = np.arange(len(seconds), dtype=float)
+    times *= dt
+    pieces = (slice(start, start + _CACHED) for start in range(0, len(seconds), _CACHED))
     even = all(np.abs(times[piece] - seconds[piece]).max() <= 1e-6 * dt for piece in pieces)
-    return Grid(dt, times, rows, rows, np.broadcast_to(0.0, len(rows)), [0], [], []) if even else None
+    return Grid(dt, times, _NONE, _NONE, _NONE, [0], [], []) if even else None
 
 
 def usual_step(steps: Array) -> float:

@@ -10,6 +10,8 @@ _SIMULTANEOUS = 1e-3
 # A straight line between a sample's neighbours misses it by 0.87 of its own step in white noise, and by far less in a
 # signal that is smooth at its sampling rate.
 _SMOOTH = 0.5
+# Distinct values as a share of all, below which chance alone would put some side by side.
+_FEW_LEVELS = 0.6
 
 
 def resampled(times: Array, values: Array, period: float | None, instants: Array, dt: float) -> tuple[Array, str]:
@@ -36,6 +38,13 @@ def resampled(times: Array, values: Array, period: float | None, instants: Array
 def is_stepwise(values: Array) -> bool:
     """Whether a channel mostly keeps its value from one sample to the next, as a setpoint does."""
     return bool(values.dtype != float or 2 * np.count_nonzero(values[1:] == values[:-1]) > len(values))
+
+
+def is_logged_on_change(values: Array) -> bool:
+    """Whether a channel comes back to the same levels but never repeats one at once, as it would if sampled."""
+    if values.dtype != float or (values[1:] == values[:-1]).any():
+        return False
+    return len(np.unique(values)) < _FEW_LEVELS * len(values)
 
 
 def _is_smooth(times: Array, values: Array) -> bool:

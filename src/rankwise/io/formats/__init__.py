@@ -7,11 +7,11 @@ import pandas as pd
 
 from rankwise.checks import as_choice, as_flag
 from rankwise.errors import InputError
-from rankwise.io.encoding import to_utf8
+from rankwise.io.encoding import is_plain, to_utf8
 from rankwise.io.formats import matlab_tables, mdf, octave, parquet, tdms, uff, ulog, variables, wav, workbook
 from rankwise.io.formats.base import Format
 from rankwise.io.formats.isolation import isolated
-from rankwise.io.source import Content, Source, read_bytes
+from rankwise.io.source import Content, Source, map_file, read_bytes
 from rankwise.io.table import Kind, Options, Table
 from rankwise.io.table.cells import MISSING_WORDS, parse_number
 from rankwise.io.table.text import read_text
@@ -30,6 +30,8 @@ FORMATS: list[Format] = [
     octave.FORMAT,
 ]
 
+# A format that is plain text shows within this many bytes.
+_HEAD = 2**20
 _SWITCH_STATES = ({"false": 0.0, "true": 1.0}, {"off": 0.0, "on": 1.0})
 
 
@@ -65,12 +67,22 @@ def read_table(
         header=None if header is None else as_flag(header, "header"),
         wanted=tuple(map(str, wanted)),
     )
-    table = _parsed(read_bytes(source), options)
+    table = _mapped_text(source, options) or _parsed(read_bytes(source), options)
     _blank_sentinels(table, words)
     if not matrix:
         _read_switches(table)
     _drop_empty_tail(table, matrix)
     return table
+
+
+def _mapped_text(source: Source | Content, options: Options) -> Table | None:
+    """A large file of plain text, parsed where it lies. Copying it would take a fifth of the parser's time."""
+    if options.encoding is None and (mapped := map_file(source)):
+        name, data = mapped
+        head = Content(name, data[:_HEAD])
+        if is_plain(data) and not head.data.isspace() and not any(each.recognises(head) for each in FORMATS):
+            return read_text(name, data, options)
+    return None
 
 
 def _parsed(content: Content, options: Options) -> Table:

@@ -16,9 +16,8 @@ from rankwise.io.table import Options, Table
 from rankwise.io.table.names import unit_seconds
 from rankwise.results import Array
 
-# A line with -1, then one with the dataset's number. A column of numbers has no "NONE" or other text after that.
-_START = re.compile(rb"\s*^ {4}-1 *\r?\n(?: {4}58b|[ \d]{5}\d *\r?\n)", re.MULTILINE)
-_ANY_58 = re.compile(rb"^ {4}-1 *\r?\n {4}58[b \r\n]", re.MULTILINE)
+# A line with -1, then one with the dataset's number. A column of numbers has no words after that.
+_START = re.compile(rb"\s*^ {4}-1 *\r?\n(?: {4}58b| {2}[ \d]{2}\d\d *\r?\n)", re.MULTILINE)
 _GENERAL, _TIME_RESPONSE, _FREQUENCY_RESPONSE = 0, 1, 4
 _TIME_AXIS = 17
 _COMPLEX = (5, 6)
@@ -27,7 +26,7 @@ _DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
 
 def _recognises(content: Content) -> bool:
     data = content.data
-    return bool(_START.match(data[:4096]) and _ANY_58.search(data) and re.search(rb"[A-DF-Za-df-z]", data))
+    return bool(_START.match(data[:4096]) and re.search(rb"(?i)[b-df-hj-mo-z]", data[:4096]))
 
 
 def _read(content: Content, options: Options) -> Table:

@@ -78,6 +78,10 @@ def _aligned(row: Row, first: Row, layout: Layout) -> list[str] | None:
     if len(names) < width and len(words) == len(filled) and len(names) <= used[-1]:
         spread = dict(zip(filled, words, strict=True))  # runs of tabs
         return [spread.get(index, "") for index in range(width)]
+    if layout.spaced and len(words) == len(names) == len(used) < width:
+        units = (is_unit(str(cell)) for index, cell in enumerate(first) if index not in used)
+        if all(units):  # white space has split each value from its unit
+            return [dict(zip(used, words, strict=True)).get(index, "") for index in range(width)]
     if len(names) == width and words and all(map(is_unit, words)):
         return names
     if len(names) <= used[-1] or sum(bool(names[index]) for index in used) < min(2, len(used) - 1, len(words) + 1):

@@ -12,6 +12,7 @@ _AFTER_MARK = re.compile(r"(.+?)(?: / |/| in |_|, )([^\s_]{1,12})")
 _PREFIXED = r"[pnuµμmcdhkMG]?(?:s|m|g|V|A|W|Wh|Hz|N|Nm|Pa|J|l|L|bar|[ΩΩ]|[oO]hm|rad|mol)"
 _WORDS = (
     r"(?i:°[CFK]?|deg ?[CF]?|degrees?|celsius|kelvin|volts?|amps?|amperes?|watts?|seconds?|secs?|msec|usec|minutes?|min"
+    r"|lux|mmHg|torr|atm|m?Ah|k?VA|lbf|[gl]pm|sccm|slpm|% ?RH"
     r"|hours?|hr|days?|rpm|psi|dB|ppm|counts?|ticks|percent|units?|sequence|samples?|hh:mm:ss)|[KCFh%℃1-]"
 )
 _ONE_UNIT = rf"(?:{_PREFIXED}|{_WORDS})(?:\^?-?[23²³])?"
@@ -23,9 +24,9 @@ _COMMENT_MARK = re.compile(r"^\s*(?:#+|%+|//+|;+)\s*(?=\S)")
 _KEY = re.compile(r"[A-Z_]{2,12}=")
 UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _UNIT_WORDS = {
-    "ns": "ns|nsec|nanos|nanoseconds?",
-    "us": "[uµμ]s|[uµμ]sec|micros|microseconds?",
-    "ms": "ms|msecs?|millis|milliseconds?|мс",
+    "ns": "ns|nsecs?|nanos|nanosec|nanoseconds?",
+    "us": "[uµμ]s|[uµμ]secs?|micros|microsec|microseconds?",
+    "ms": "ms|msecs?|millis|millisec|milliseconds?|мс",
     "s": "s|secs?|seconds?|sek|sekunden|秒",
     "min": "mins?|minutes?|minuten",
     "h": "h|hrs?|hours?|stunden",
@@ -105,7 +106,11 @@ def is_unit(text: str) -> bool:
 
 def split_quantity(cell: Cell) -> tuple[str, str] | None:
     """``1.25 mV`` as its number and its unit."""
-    found = _QUANTITY.fullmatch(cell.replace("\N{MINUS SIGN}", "-")) if isinstance(cell, str) and len(cell) < _LONGEST_NAME else None
+    found = (
+        _QUANTITY.fullmatch(cell.replace("\N{MINUS SIGN}", "-"))
+        if isinstance(cell, str) and len(cell) < _LONGEST_NAME
+        else None
+    )
     return (found[1], found[2]) if found else None
 
 

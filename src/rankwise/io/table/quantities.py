@@ -10,7 +10,9 @@ from rankwise.io.table.layout import Row
 from rankwise.io.table.names import power_between, split_quantity
 
 # The text of one cell, which may have a decimal comma. Where white space parts the cells, a unit is a cell of its own.
-_CANDIDATE = re.compile(r"(?<![^\s,;|\"])[-+\N{MINUS SIGN}]?[\d.]+(?:[eE][-+]?\d+)?[^\S\t]?[^\d\s,;|\".:+-][^\s,;|\"]{0,15}")
+_CANDIDATE = re.compile(
+    r"(?<![^\s,;|\"])[-+\N{MINUS SIGN}]?[\d.]+(?:[eE][-+]?\d+)?[^\S\t]?[^\d\s,;|\".:+-][^\s,;|\"]{0,15}"
+)
 _SAMPLE_LINES = 20
 
 

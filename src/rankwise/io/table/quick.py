@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rankwise.io.encoding import positions
+from rankwise.io.source import Text
 from rankwise.io.table.cells import Kind
 from rankwise.io.table.columns import Table
 from rankwise.io.table.dialect import count_votes, proven_decimal, split_line
@@ -34,7 +35,7 @@ _MAY_OPEN_COMMENT = np.isin(np.arange(256), list(b"#%/!`"))
 class _Lines:
     """The lines of ``data[begin:end]``. Finding them all takes a tenth of the parser's time, so it waits for a need."""
 
-    def __init__(self, data: bytes, begin: int, end: int, separator: str) -> None:
+    def __init__(self, data: Text, begin: int, end: int, separator: str) -> None:
         self.data, self.begin, self.end, self.separator = data, begin, end, separator
         self.body = memoryview(data)[begin:end]
         self.remarks: list[int] = []
@@ -75,10 +76,10 @@ class _Lines:
         return [piece for piece in found if re.search(rb"\S", piece)]
 
 
-def fill_quickly(table: Table, data: bytes, span: tuple[int, int], head: list[Row], layout: Layout) -> bool:
+def fill_quickly(table: Table, data: Text, span: tuple[int, int], head: list[Row], layout: Layout) -> bool:
     """Fill the table if each line in the ``span`` is a regular row, a comment or empty, and each number is plain."""
     numeric, width, options = table.numeric, min(layout.widths), layout.options
-    lines, first_line = _Lines(data, *span, layout.separator), data.count(b"\n", 0, span[0]) + 1
+    lines, first_line = _Lines(data, *span, layout.separator), data[: span[0]].count(b"\n") + 1
     votes = count_votes(row[i] for row in head[: _VOTERS // width + 1] for i in numeric if i < len(row))
     decimal = options.decimal or proven_decimal(votes)
     doubtful = decimal is None and layout.separator == ";" and lines.holds(b".")
@@ -125,7 +126,9 @@ def fill_quickly(table: Table, data: bytes, span: tuple[int, int], head: list[Ro
     return True
 
 
-def _parsed(pieces: list[memoryview], layout: Layout, numeric: list[int], decimal: str, padded: bool) -> list[Array] | None:
+def _parsed(
+    pieces: list[memoryview], layout: Layout, numeric: list[int], decimal: str, padded: bool
+) -> list[Array] | None:
     """The columns in these pieces of text. The parser releases the interpreter, so threads share the work."""
     width = min(layout.widths)
     settings = {

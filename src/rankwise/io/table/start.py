@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import islice
 
 from rankwise.io.table.cells import Cell, Kind, kind_of, parse_number, tidy
 from rankwise.io.table.layout import Layout, Row, first_sample
@@ -38,13 +38,13 @@ def find_start(head: Sequence[Row], layout: Layout) -> tuple[int, list[str]]:
 
 
 def _unlike_samples(row: Row, below: Sequence[Row], layout: Layout) -> tuple[bool, bool]:
-    """For a row of rising numbers: whether each is written unlike its column, and whether each lies far outside it."""
+    """Whether each number of the row is written unlike its column, and whether each lies far outside it."""
     if layout.values[-1] >= len(row):
         return False, False
     # A word may stand over the time.
     indices = layout.values[kind_of(row[layout.values[0]]) is Kind.TEXT :]
     names = [_number(row[index]) for index in indices]
-    if len(names) < 2 or not all(first < second for first, second in pairwise(names)):
+    if len(names) < 2 or 0 in names or len(set(names)) < len(names) or any(map(math.isnan, names)):
         return False, False
     written, apart = [], []
     for index, name in zip(indices, names, strict=True):
@@ -57,7 +57,8 @@ def _unlike_samples(row: Row, below: Sequence[Row], layout: Layout) -> tuple[boo
         if max(map(_decimals, cells)):
             written.append(_decimals(row[index]) < min(map(_decimals, cells)))
         apart.append(max(name - max(values), min(values) - name) > max(values) - min(values))
-    return bool(written) and all(written), all(apart)
+    unlike, far = bool(written) and all(written), all(apart)
+    return (unlike, far) if (unlike and far) or names in (sorted(names), sorted(names)[::-1]) else (False, False)
 
 
 def _number(cell: Cell) -> float:

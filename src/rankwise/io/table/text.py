@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from rankwise.checks import require_memory
 from rankwise.errors import InputError
-from rankwise.io.source import MAX_CELLS, MAX_COLUMNS, check_shape
+from rankwise.io.source import MAX_CELLS, MAX_COLUMNS, Text, check_shape
 from rankwise.io.table.cells import kind_of
 from rankwise.io.table.columns import Options, Table
 from rankwise.io.table.dialect import (
@@ -35,9 +35,11 @@ _BYTES_A_CELL = 100
 _FORMAT_ROWS = 20
 
 
-def read_text(name: str, data: bytes, options: Options) -> Table:
+def read_text(name: str, data: Text, options: Options) -> Table:
     """The table in ``data``, which is UTF-8 with line feeds."""
-    raw = data[:_HEAD_BYTES].split(b"\n", HEAD_ROWS)
+    # Most heads lie within a small part of the bytes that they may take.
+    heads = (data[:size].split(b"\n", HEAD_ROWS) for size in (_HEAD_BYTES // 32, _HEAD_BYTES))
+    raw = short if len(short := next(heads)) > HEAD_ROWS else next(heads)
     raw = raw[:-1] if len(raw) > HEAD_ROWS or len(data) > _HEAD_BYTES else raw
     if not raw or max(map(len, raw)) > _LONGEST_LINE:
         raise InputError(f"{name} has a line over the limit of {_LONGEST_LINE:,} bytes; put samples in rows.")
@@ -54,9 +56,9 @@ def read_text(name: str, data: bytes, options: Options) -> Table:
     end = _end_of_data(data, begin, layout, table, quantities)
     body = memoryview(data)[begin:end]
     if len(body) > MAX_CELLS // len(layout.kinds):  # else too short to pass the limit, and not worth counting
-        check_shape(data.count(b"\n", begin), len(layout.kinds), name)
+        check_shape(_count_lines(body), len(layout.kinds), name)
     if quantities or not fill_quickly(table, data, (begin, end), head[start:], layout):
-        cells = data.count(b"\n", begin) * (len(layout.kinds) + 2)
+        cells = _count_lines(body) * (len(layout.kinds) + 2)
         require_memory(
             _BYTES_A_CELL * cells + 3 * len(body), f"Reading {name} cell by cell", "split it into several files"
         )
@@ -66,6 +68,10 @@ def read_text(name: str, data: bytes, options: Options) -> Table:
             strip_units(table, rows)
         fill_table(table, rows, [line for line, _ in numbered], layout)
     return table
+
+
+def _count_lines(body: memoryview) -> int:
+    return sum(bytes(body[at : at + _HEAD_BYTES]).count(b"\n") for at in range(0, len(body), _HEAD_BYTES)) + 1
 
 
 def _survey(name: str, lines: list[str], options: Options) -> tuple[Layout, list[Row]]:
@@ -91,7 +97,7 @@ def _is_one_column(lines: list[str]) -> bool:
     )
 
 
-def _end_of_data(data: bytes, begin: int, layout: Layout, table: Table, quantities: bool) -> int:
+def _end_of_data(data: Text, begin: int, layout: Layout, table: Table, quantities: bool) -> int:
     """The offset after the last sample, before any footer or cut-off line."""
     end = len(data)
     for _ in range(_FOOTER_ROWS):
@@ -115,7 +121,7 @@ def _end_of_data(data: bytes, begin: int, layout: Layout, table: Table, quantiti
     return end
 
 
-def _is_cut_off(data: bytes, start: int, end: int, row: Row, layout: Layout) -> bool:
+def _is_cut_off(data: Text, start: int, end: int, row: Row, layout: Layout) -> bool:
     last = layout.values[-1]
     if len(row) <= last:
         return True

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rankwise.io.table import Kind, Table
-from rankwise.io.table.names import CALENDAR, is_time_name, unit_seconds, words_of
+from rankwise.io.table.names import CALENDAR, is_time_name, unique_names, unit_seconds, words_of
 from rankwise.io.timing.stamps import parse_stamps
 from rankwise.io.timing.stated import stated_period
 from rankwise.results import Array
@@ -138,6 +138,28 @@ def clock_groups(table: Table) -> list[list[int]]:
     # A time within each step or cycle restarts where the record's own does not.
     restarts = {_step_shares(table.columns[index])[1] > 0 for index in times if table.kinds[index] is Kind.NUMBER}
     return groups if filled and not same and len(restarts) < 2 else []
+
+
+def join_fractions(table: Table) -> None:
+    """Add a time column to a table that has whole seconds and their fraction side by side, as ROS writes them."""
+    for index in table.numeric:
+        whole, part = (["", *words_of(name)] for name in [*table.names, ""][index : index + 2])
+        scale = unit_seconds(part[-1])
+        if whole[:-1] == part[:-1] and whole[-1] in ("sec", "secs", "seconds") and index + 1 in table.numeric:
+            seconds, ticks = table.columns[index : index + 2]
+            if (
+                scale
+                and scale < 1
+                and len(seconds) == len(ticks)
+                and not (seconds % 1).any()
+                and ((ticks >= 0) & (ticks * scale < 1)).all()
+            ):
+                table.notes.append(f"The time was put together from {' and '.join(table.names[index : index + 2])}.")
+                table.time = len(table.names)
+                table.add(
+                    unique_names([*table.names, "time"], table.time + 1)[-1], "s", seconds + scale * ticks, Kind.NUMBER
+                )
+                return
 
 
 def join_calendar(table: Table) -> None:

@@ -19,6 +19,7 @@ from rankwise.results import Array
 _PROBED = 2000
 # A tag has this many rows on average, or more. Otherwise the column holds remarks or numbers the rows.
 _ROWS_A_TAG = 4
+_NARROW = 12
 # Tags that are polled in turn change on at least this share of the rows, and a mode on far fewer.
 _TAKING_TURNS = 0.3
 # OPC's codes of quality: bad below the first, and good from the second.
@@ -32,12 +33,13 @@ def find_tag_column(table: Table, time: int, clock: Callable[[], Clock]) -> int 
     roles = [long_form_role(name) for name in table.names]
     loaded = [index for index in range(len(roles)) if index != time and len(table.columns[index]) == len(table)]
     stamps = pd.factorize(table.columns[time][:_PROBED])[0]
-    repeated = stamps.max() + 1 < 0.8 * len(stamps)
+    # Numbers are tags only in a narrow table, or under such a name.
+    narrow = len(loaded) <= _NARROW and ("value" in roles or stamps.max() + 1 < 0.8 * len(stamps))
     rivals = [
         index
         for index in loaded
         if roles[index] in ("tag", None)
-        and (table.kinds[index] is Kind.TEXT or (table.kinds[index] is Kind.NUMBER and (roles[index] or repeated)))
+        and (table.kinds[index] is Kind.TEXT or (table.kinds[index] is Kind.NUMBER and (roles[index] or narrow)))
     ]
     found = [index for index in rivals if _holds_tags(table, index, time, stamps, clock)]
     return min(found, key=lambda index: (roles[index] is None, table.kinds[index] is not Kind.TEXT), default=None)
@@ -54,20 +56,22 @@ def _holds_tags(table: Table, index: int, time: int, stamps: Array, clock: Calla
     # The tags share their instants: a stamp comes again, but hardly ever with the same tag.
     pairs = len(np.unique(stamps * (count + 1) + head))
     shared = stamps.max() + 1 < 0.8 * pairs and pairs > 0.95 * len(head) and turns > 0.1
+    polled = turns > 0.9 and count * _ROWS_A_TAG <= len(head)
+    steadier = turns > _TAKING_TURNS and any(_steadier_by_tag(table.columns[other][:_PROBED], head) for other in values)
     if role is None and column.dtype == float:
         # Numbers may as well count the rows within a tick of a coarse clock, so the values must bear them out.
         full = shared and count * _ROWS_A_TAG <= len(head) and pairs > 0.9 * count * (stamps.max() + 1)
-        return bool(full and _steadier_by_tag(table.columns[values[0]][:_PROBED], head))
+        return bool((full or polled) and steadier)
     single = len(values) == 1
-    settled = shared or (role == "tag" and (single or turns > _TAKING_TURNS))
+    settled = shared or (steadier and (single or polled)) or (role == "tag" and (single or turns > _TAKING_TURNS))
     if not (settled or single):
         return False
     tags = pd.factorize(column)[0]
     if not 2 <= tags.max() + 1 <= len(tags) / _ROWS_A_TAG or np.mean((tags < 0) | (column == "")) > 0.1:
         return False
-    if settled or (turns > _TAKING_TURNS and _steadier_by_tag(table.columns[values[0]], tags)):
+    if settled:
         return True
-    if _RUN_NAMES.search(table.names[index]) or not (turns > 0.9 or _restarts_with(clock, tags)):
+    if _RUN_NAMES.search(table.names[index]) or not (polled or _restarts_with(clock, tags)):
         return False
     if long_form_role(table.names[values[0]]) == "value" or not table.has_header:
         return True
@@ -80,7 +84,7 @@ def _holds_tags(table: Table, index: int, time: int, stamps: Array, clock: Calla
 
 def _steadier_by_tag(values: Array, tags: Array) -> bool:
     """Whether the values move far less from one row of a tag to its next than from one row to the next."""
-    if values.dtype != float:
+    if values.dtype != float or len(values) != len(tags):
         return False
     order = np.argsort(tags, kind="stable")
     with np.errstate(all="ignore"):

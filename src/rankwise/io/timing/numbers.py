@@ -17,15 +17,19 @@ _LONGEST_TIME = 1e30
 # Whole steps from this size on are seconds only if they are round, as a quarter of an hour is.
 _MANY_TICKS = 100
 _PROBED = 20_000
+# A time shows as one in this many steps, and stands among so many columns at the left.
+_FEWEST_STEPS, _LEADING = 10, 4
 _REMEDY = "--time-unit sets another"
 
 
 def number_clock(table: Table, index: int, unit: str | None, period_given: bool) -> Clock:
     """The clock in a column of numbers. With the ``period_given``, its unit need not be known."""
     values, label = table.numbers(index), table.names[index]
-    finite = np.isfinite(values)
-    seen = values if finite.all() else values[finite]
-    if seen.size < 2 or max(seen.max(), -seen.min()) > _LONGEST_TIME:
+    seen = values
+    # The usual column rises throughout, which shows at once that it is whole and has digits enough.
+    if not (rising := bool((values[1:] > values[:-1]).all())) and not (finite := np.isfinite(values)).all():
+        seen = values[finite]
+    if seen.size < 2 or np.abs(seen[[0, -1]] if rising else seen).max() > _LONGEST_TIME:
         raise InputError(f"{table.name}: {label} holds no usable times; name another with --time.")
     clock = Clock(index, values, float(seen[0]))
     words = (word for word in words_of(label) if word not in ("d", "h"))
@@ -37,14 +41,16 @@ def number_clock(table: Table, index: int, unit: str | None, period_given: bool)
         clock.epoch = next(
             ((clock.origin - low) * DAY for low, high in _SERIAL_RANGES if low < clock.origin < high), None
         )
-    if seen is values and (exact := _unrounded(values)) is not None:
+    if seen is values and not rising and (exact := _unrounded(values)) is not None:
         values, clock.origin = exact, float(exact[0])
         clock.notes.append(
             f"{label} has too few digits to tell the rows apart, but fits one even step, which was used."
         )
     seconds = clock.seconds = values - clock.origin
-    seconds *= clock.unit
-    seconds[(seconds < 1 / _LONGEST_TIME) & (seconds > -1 / _LONGEST_TIME)] = 0.0
+    if clock.unit != 1:
+        seconds *= clock.unit
+    if not rising or seconds[1] < 1 / _LONGEST_TIME:
+        seconds[(seconds < 1 / _LONGEST_TIME) & (seconds > -1 / _LONGEST_TIME)] = 0.0
     return clock
 
 
@@ -63,13 +69,12 @@ def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -
     ticks = whole and step >= _MANY_TICKS and not _is_round(step)
     for unit in ("s", "ms", "us", "ns"):
         scale = UNIT_SECONDS[unit]
-        # A microsecond counter passes through the range of epoch seconds too.
-        if (
-            _EPOCH_RANGE[0] < first * scale < _EPOCH_RANGE[1]
-            and step * scale < 32 * DAY
-            and not (ticks and unit == "s")
-        ):
-            clock.notes.append(f"{label} was read as {unit} since 1970; {_REMEDY}.")
+        if _EPOCH_RANGE[0] < first * scale < _EPOCH_RANGE[1] and step * scale < 32 * DAY:
+            # A microsecond counter passes through the range of epoch seconds too, mostly in steps of thousands.
+            doubt = ticks and unit == "s" and not period_given
+            if doubt and step >= 5 * _MANY_TICKS and step % 60:
+                break
+            (clock.warnings if doubt else clock.notes).append(f"{label} was read as {unit} since 1970; {_REMEDY}.")
             return scale
     if any(low < first < high for low, high in _SERIAL_RANGES):
         # A round step in seconds is an endless fraction of a day.
@@ -80,13 +85,19 @@ def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -
             return DAY
     if whole and step == 1:
         clock.notes.append(f"{label} counts in steps of 1 and has no unit; if that is not seconds, give --dt.")
+        if rival := next(
+            (index for index in table.numeric[:_LEADING] if even_step(table.columns[index]) not in (0, 1)), 0
+        ):
+            clock.warnings.append(
+                f"{label} only counts the rows; if {table.names[rival]} is the time, give --time {rival + 1}."
+            )
         return 1.0
     # A microcontroller counts from its start, and its loop keeps no exact period.
     counter = whole and step >= 2 and values[0] > 0 and np.mean(steps % step != 0) > 0.1
-    if ticks and not period_given and (values[0] > 0 or "stamp" in label.lower()):
+    if ticks and not period_given and (values[0] > 10 * step or counter or "stamp" in label.lower()):
         raise InputError(
-            f"{table.name}: {label} has no unit, and steps by {step:g}, which may be microseconds, milliseconds or "
-            "seconds; give --time-unit us, ms or s."
+            f"{table.name}: {label} has no unit, and steps by {step:g}, which may be nano-, micro- or milliseconds, or "
+            "seconds; give --time-unit ns, us, ms or s."
         )
     if counter and step < _MANY_TICKS:
         clock.warnings.append(f"{label} has no unit, and was read as ms since it looks like a tick counter; {_REMEDY}.")
@@ -94,6 +105,14 @@ def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -
     doubt = not period_given and (ticks or (whole and step >= 2 and values[0] > _MANY_TICKS * step))
     (clock.warnings if doubt else clock.notes).append(f"{label} has no unit, and was read as seconds; {_REMEDY}.")
     return 1.0
+
+
+def even_step(values: Array) -> float:
+    """The step of a column that rises evenly, as a time does; zero for any other."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values[:_PROBED])
+        usual = float(np.median(steps)) if len(steps) >= _FEWEST_STEPS else 0.0
+        return usual if usual > 0 and np.mean(np.abs(steps - usual) < 0.1 * usual) > 0.95 else 0.0
 
 
 def _is_round(seconds: float) -> bool:

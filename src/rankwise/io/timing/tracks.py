@@ -12,7 +12,7 @@ from rankwise.io.marks import apply_unit_columns, drop_padding
 from rankwise.io.table import Clock, Table
 from rankwise.io.table.names import UNIT_SECONDS, long_form_role
 from rankwise.io.timing.clock import read_clock
-from rankwise.io.timing.columns import clock_groups, find_time_column, join_calendar
+from rankwise.io.timing.columns import clock_groups, find_time_column, join_calendar, join_fractions
 from rankwise.io.timing.long_form import find_tag_column, pivoted
 from rankwise.io.timing.stamps import DATE_ORDERS
 from rankwise.io.timing.window import as_seconds
@@ -20,6 +20,7 @@ from rankwise.timing.alignment import Track
 
 # Two columns are on different clocks if one has under this share of its values in rows where the other has any.
 _SHARED_ROWS = 0.1
+_PROBED = 20_000
 
 
 class Timing(NamedTuple):
@@ -68,7 +69,8 @@ def arrange(table: Table, timing: Timing) -> Table:
         return table
     if timing.time is None:
         join_calendar(table)
-        table.groups = clock_groups(table)
+        join_fractions(table)
+        table.groups = clock_groups(table) if table.time is None else []
     if not table.groups:
         time = timing.column(table)
         drop_padding(table, time)
@@ -133,7 +135,11 @@ def tracks_of(table: Table, clocks: Mapping[int, Clock], outputs: Collection[int
 
 def _unmixed(table: Table, track: Track, outputs: Collection[int]) -> list[Track]:
     """A track for each column, if the rows merge several clocks and leave a cell empty where its own did not tick."""
-    filled = {index: column == column for index, column in track.columns.items() if column.dtype == float}
+    numbers = {index: column for index, column in track.columns.items() if column.dtype == float}
+    # Rows that merge clocks have empty cells throughout.
+    if not any(np.isnan(column[len(column) // 2 :][:_PROBED]).any() for column in numbers.values()):
+        return [track]
+    filled = {index: ~np.isnan(column) for index, column in numbers.items()}
     counts = {index: int(np.count_nonzero(rows)) for index, rows in filled.items()}
     used = [index for index in filled if counts[index] > 1]
     if len(used) < 2 or min(counts[index] for index in used) == len(track.seconds):
