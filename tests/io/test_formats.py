@@ -87,6 +87,8 @@ def test_tdms_scaling_start_times_and_groups():
     assert record.units == {"drive/x": "bar", "time": "s"}
     with pytest.warns(rw.DataWarning, match="cut off"):
         read(data[:-5])
+    with pytest.warns(rw.DataWarning, match="damaged"):
+        read(data.replace(struct.pack("<Q", 20), struct.pack("<Q", 2**34), 1), columns=1)
 
 
 def test_tdms_time_channels_outrank_the_placeholder_increment():

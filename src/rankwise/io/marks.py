@@ -18,7 +18,7 @@ _HUGE, _DWARFS = 1e30, 1e12
 _PLACEHOLDER = re.compile(r"-?(?:9{3,}0*|10{11,}|79990*|3276[78]0*|655350*|214748364[78]0*|42949672950*|990{9,})")
 # A placeholder lies this many times the range of the other values away from them.
 _APART = 3
-# So many rows of zeros at the end, after a jump of so many usual steps, may be padding.
+# So many rows of zeros at the end, after a jump of so many of the least steps, may be padding.
 _PADDING_ROWS, _JUMP = 5, 10
 
 
@@ -81,8 +81,10 @@ def drop_padding(table: Table, time: int | None) -> None:
 
 
 def _jumps(values: Array) -> bool:
-    """Whether a signal that keeps moving would have to jump to reach zero."""
-    return bool(len(values) > 1 and abs(values[-1]) > _JUMP * np.median(np.abs(np.diff(values))) > 0)
+    """Whether a signal that keeps moving ends well above its resolution, and so does not fade to zero."""
+    with np.errstate(all="ignore"):
+        steps = np.abs(np.diff(values))
+    return bool(np.mean(steps > 0) > 0.5 and abs(values[-1]) > _JUMP * steps[steps > 0].min())
 
 
 def apply_unit_columns(table: Table) -> None:

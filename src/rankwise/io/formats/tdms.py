@@ -1,7 +1,10 @@
 """NI TDMS, through npTDMS, which applies the channels' scaling."""
 
 import io
+import logging
+import sys
 from collections.abc import Iterator
+from logging.handlers import BufferingHandler
 from typing import Any
 
 import numpy as np
@@ -20,6 +23,10 @@ _NO_START = np.datetime64("1905-01-01")
 def _read(content: Content, options: Options) -> Table:
     from nptdms import TdmsFile
 
+    # npTDMS reads what it can of a damaged segment, and says so only in its log.
+    log = BufferingHandler(capacity=sys.maxsize)
+    log.setLevel(logging.WARNING)
+    logging.getLogger("nptdms").handlers = [log]
     with TdmsFile.open(io.BytesIO(content.data)) as file:
         found = [channel for group in file.groups() for channel in group.channels() if len(channel)]
         clocked = {each.group_name for each in found if each.dtype.kind == "M" or is_time_name(each.name)}
@@ -48,6 +55,8 @@ def _read(content: Content, options: Options) -> Table:
         table = channel_table(content, options, channels, load, epoch=epoch)
         if file.file_status.incomplete_final_segment:
             table.warnings.append("The last segment is cut off, so the end of the recording may be missing.")
+        elif log.buffer:
+            table.warnings.append(f"The file may be damaged, and samples lost: {log.buffer[0].getMessage():.120}")
     if any(steps[index] == 1 for index in table.clocks):
         table.warnings.append("wf_increment is 1 s, which is also LabVIEW's placeholder; if it is not true, give --dt.")
     return table

@@ -44,9 +44,11 @@ def _ends(column: Array) -> Array:
 
 def _step_shares(values: Array) -> tuple[float, float, float]:
     """The shares of the steps that go the main way, that go the other way, and that are near the usual step."""
-    head = values[:_STEPS] if np.isfinite(values[:_STEPS]).sum() > _PROBED else values
+    head = values[:_STEPS]
+    if np.isfinite(head).sum() < _PROBED or (head == head[0]).all():
+        head = values
     with np.errstate(over="ignore", invalid="ignore"):
-        steps = np.diff(head[np.isfinite(head)][:_STEPS])
+        steps = np.diff(head[np.isfinite(head)])
         if not steps.size:
             return 0.0, 0.0, 0.0
         backward, forward = sorted([float(np.mean(steps < 0)), float(np.mean(steps > 0))])
