@@ -21,12 +21,15 @@ def cases():
     seconds = 0.01 * np.arange(ROWS)
     plain = signals.assign(time=seconds.round(2))[["time", *signals]].to_csv(index=False)
     yield "time and four channels", plain, {}
+    yield "the same with CR LF", plain.replace("\n", "\r\n"), {}
     european = "Rig 7\r\n\r\n" + plain.replace(",", ";").replace(".", ",").replace("\n", "\r\n")
     yield "title, semicolons, decimal commas, CR LF", european, {"sep": ";", "decimal": ",", "skiprows": 2}
     jittered = signals.assign(time=(seconds + rng.uniform(-1e-3, 1e-3, ROWS)).round(5))
     yield "jitter, and 1 % of rows dropped", jittered[rng.random(ROWS) > 0.01].to_csv(index=False), {}
     stamps = np.datetime_as_string(np.datetime64("2024-03-05T00:00:00") + np.arange(ROWS).astype("m8[s]"))
-    yield "dates, which pandas leaves as text", signals.assign(time=stamps).to_csv(index=False), {}
+    dated = signals.assign(time=stamps).to_csv(index=False)
+    yield "dates, which pandas leaves as text", dated, {}
+    yield "dates, which pandas parses", dated, {"parse_dates": ["time"]}
 
 
 def cpu_seconds(call):

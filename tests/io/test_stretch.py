@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rankwise as rw
-from rankwise.timing.alignment import Track, align
+from rankwise.timing.alignment import align
+from rankwise.timing.track import Track
 
 K = np.arange(120)
 Y = np.random.default_rng(0).normal(size=120).round(4)

@@ -290,9 +290,12 @@ def test_refusals(content, options, cause):
         table(content, **options)
 
 
-@pytest.mark.parametrize("tail", ["", "# done\n", "7,oops\n7,8\n", "7,8\r\n", "7,\u22128\n", "7,8\0\n"])
-def test_a_mapped_file_is_read_as_a_copied_one(monkeypatch, tmp_path, tail):
-    (path := tmp_path / "log.csv").write_bytes(("a,b\n" + "1.5,2\n" * 20_000 + tail).encode())
+@pytest.mark.parametrize(
+    "tail", ["", "# done\n", "7,oops\n7,8\n", "7,8\r7,8\n", "\n7,\n7,8\n", "7", "7,\u22128\n", "7,8\0\n"]
+)
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+def test_a_mapped_file_is_read_as_a_copied_one(monkeypatch, tmp_path, tail, end):
+    (path := tmp_path / "log.csv").write_bytes(("a,b\n" + "1.5,2\n" * 20_000 + tail).replace("\n", end).encode())
     copied = read_table(path)
     monkeypatch.setattr(source, "_MAPPED_FROM", 1)
     mapped = read_table(path)

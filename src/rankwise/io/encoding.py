@@ -65,13 +65,19 @@ def to_utf8(content: Content, encoding: str | None = None, names: Sequence[str] 
 
 
 def is_plain(data: Text) -> bool:
-    """Whether ``to_utf8`` would leave this as it is, since it is ASCII text with line feeds."""
+    """Whether this can be parsed without ``to_utf8``: it is ASCII text whose lines end in LF or in CR LF."""
     head = data[:_SAMPLE]
-    if not head.isascii() or b"\r" in head or len(head.translate(None, _CONTROLS)) < len(head) or data[-1:] == b"\x1a":
+    if not head.isascii() or len(head.translate(None, _CONTROLS)) < len(head) or data[-1:] in (b"\x1a", b"\r"):
         return False
-    # As signed bytes, NUL and whatever is not ASCII lie below one.
-    codes, starts = np.frombuffer(data, np.int8), range(0, len(data), 4 * _SAMPLE)
-    return all(codes[at : at + starts.step].min() > 0 and data.find(b"\r", at, at + starts.step) < 0 for at in starts)
+    codes = np.frombuffer(data, np.int8)
+    for start in range(0, len(codes), 4 * _SAMPLE):
+        piece = codes[start : start + 4 * _SAMPLE + 1]
+        if piece.min() <= 0:  # as signed bytes, NUL and whatever is not ASCII
+            return False
+        returns = data.find(b"\r", start, start + len(piece)) >= 0
+        if returns and ((piece[:-1] == ord("\r")) & (piece[1:] != ord("\n"))).any():
+            return False
+    return True
 
 
 def positions(data: memoryview, byte: bytes) -> Array:

@@ -10,7 +10,7 @@ from rankwise.io.table import Table
 from rankwise.io.timing.tracks import Timing, clocks_of, tracks_of
 from rankwise.io.timing.window import as_seconds, is_calendar, window_of
 from rankwise.results import Array
-from rankwise.timing.alignment import own_period
+from rankwise.timing.track import own_period
 
 # Seconds from 1970, either way, within which a date can be drawn.
 _LAST_DATE = 6e10

@@ -19,8 +19,9 @@ from rankwise.io.timing.stated import block_starts, stated_period
 from rankwise.io.timing.tracks import Timing, arrange, clocks_of, tracks_of
 from rankwise.io.timing.window import window_of
 from rankwise.results import Result
-from rankwise.timing.alignment import Aligned, Stalled, Track, align
+from rankwise.timing.alignment import align
 from rankwise.timing.grid import SAME_PERIOD
+from rankwise.timing.track import Aligned, Stalled, Track
 
 _TABLE_OPTIONS = ("decimal", "encoding", "sheet", "missing", "skip_bad", "header")
 

@@ -32,7 +32,7 @@ _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\x00": lzma.op
 _UNPACKERS |= {b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)}
 
 Text = bytes | mmap.mmap
-"""UTF-8 with line feeds, in memory or mapped from a file."""
+"""UTF-8 whose lines end in LF, or in CR LF if it is mapped from a file."""
 
 Source = str | os.PathLike[str] | IO[Any]
 """A path, ``"-"`` for standard input, or an open file."""

@@ -1,5 +1,5 @@
 """From time stamps to one regular grid, for files and pandas objects alike.
 
-``grid`` evens one clock, ``resampling`` reads a channel at other instants, ``alignment`` brings several clocks
-together, and ``indexes`` takes the clock from a pandas index.
+``grid`` evens stamps, and ``track`` puts one clock's channels there. ``resampling`` reads a channel at other instants,
+``alignment`` brings several clocks together, and ``indexes`` takes the clock from a pandas index.
 """

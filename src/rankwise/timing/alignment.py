@@ -5,66 +5,22 @@ no sample of an output is made up. The other channels are read at its instants.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rankwise.checks import require_memory
 from rankwise.errors import InputError
 from rankwise.results import Array
-from rankwise.timing.grid import LONGEST_GAP, SAME_PERIOD, SLIP, Grid, regular_grid, usual_step
+from rankwise.timing.grid import LONGEST_GAP, SAME_PERIOD, SLIP, usual_step
 from rankwise.timing.resampling import is_logged_on_change, is_stepwise, resampled
+from rankwise.timing.track import Aligned, Stalled, Track, gridded, inside, own_period, require_room, within
 
-# A clock is periodic if this share of its steps are within half of the usual one.
-_PERIODIC = 0.8
 # Fewer samples than this show no rate.
 _FEW = 10
 # Clocks that are described in the notes.
 _DESCRIBED = 8
-
-
-@dataclass(frozen=True)
-class Track:
-    """Channels that share a clock. ``seconds`` count from an origin that all tracks share.
-
-    ``breaks`` are rows at which a new recording begins. ``output`` says that a channel here is one. ``witnesses`` are
-    further columns that tell two rows with one stamp apart.
-    """
-
-    name: str
-    seconds: Array
-    columns: dict[Any, Array]
-    breaks: Sequence[int] = ()
-    output: bool = False
-    witnesses: Sequence[Array] = ()
-
-    def rows(self, kept: Array) -> "Track":
-        """Only these rows, which increase."""
-        return replace(
-            self,
-            seconds=self.seconds[kept],
-            columns={key: column[kept] for key, column in self.columns.items()},
-            breaks=np.searchsorted(kept, self.breaks).tolist(),
-            witnesses=[column[kept] for column in self.witnesses],
-        )
-
-
-@dataclass
-class Aligned:
-    """Columns on the grid ``times``. ``starts`` are the first samples of the experiments."""
-
-    dt: float
-    times: Array
-    columns: dict[Any, Array]
-    starts: list[int]
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-
-class Stalled(InputError):
-    """No clock ever advances. The caller knows the remedy."""
 
 
 class _Samples(NamedTuple):
@@ -82,19 +38,9 @@ def align(
     with np.errstate(all="ignore"):
         tracks = _merged(tracks)
         if len(tracks) == 1 and step is None:
-            return _gridded(_within(tracks[0], window))
+            return gridded(within(tracks[0], window))
         parts = [_aligned_recording(recording, step, window) for recording in _recordings(tracks, window)]
     return _joined(parts)
-
-
-def own_period(seconds: Array) -> float | None:
-    """The usual step of a periodic clock, and ``None`` for one that ticks at any time."""
-    steps = np.abs(np.diff(seconds))
-    steps = steps[steps > 0]
-    if len(steps) < 2:
-        return None
-    usual = usual_step(steps)
-    return usual if np.mean(np.abs(steps - usual) <= usual / 2) >= _PERIODIC else None
 
 
 def _merged(tracks: Sequence[Track]) -> list[Track]:
@@ -114,48 +60,6 @@ def _merged(tracks: Sequence[Track]) -> list[Track]:
     return [replace(track, name=f"{track.name[:57]}...") if len(track.name) > 60 else track for track in merged]
 
 
-def _inside(seconds: Array, window: tuple[float, float]) -> Array:
-    slack = 1e-12 * np.abs(window)  # 0.1 + 0.2 is within a window that ends at 0.3
-    return np.asarray((seconds >= window[0] - slack[0]) & (seconds <= window[1] + slack[1]))
-
-
-def _within(track: Track, window: tuple[float, float]) -> Track:
-    return track if np.isinf(window).all() else track.rows(np.flatnonzero(_inside(track.seconds, window)))
-
-
-def _gridded(track: Track) -> Aligned:
-    def same_rows(first: Array, second: Array) -> Array:
-        same = np.ones(len(first), dtype=bool)
-        for column in (column for column in [*track.columns.values(), *track.witnesses] if column.dtype == float):
-            same &= (column[first] == column[second]) | (np.isnan(column[first]) & np.isnan(column[second]))
-        return same
-
-    grid = regular_grid(track.seconds, track.breaks, same_rows) if len(track.seconds) > 1 else None
-    if grid is None:
-        raise Stalled(f"the time of {track.name} never advances")
-    _require_room(len(grid.times), len(track.columns))
-    return Aligned(grid.dt, grid.times, _placed(track, grid), grid.starts, grid.notes, grid.warnings)
-
-
-def _require_room(samples: float, channels: int) -> None:
-    remedy = "choose fewer columns, a shorter stretch or a longer step"
-    require_memory(24.0 * samples * (channels + 2), "The record on a regular grid", remedy)
-
-
-def _placed(track: Track, grid: Grid) -> dict[Any, Array]:
-    between, gaps = np.flatnonzero(grid.share), np.flatnonzero(grid.lower < 0)
-    if not grid.lower.size or (not between.size and np.array_equal(grid.lower, np.arange(len(track.seconds)))):
-        return dict(track.columns)
-    placed = {}
-    for key, column in track.columns.items():
-        values = placed[key] = column.take(grid.lower)
-        if column.dtype == float:
-            share = grid.share[between]
-            values[between] = (1 - share) * values[between] + share * column[grid.upper[between]]
-        values[gaps] = np.nan if column.dtype == float else None
-    return placed
-
-
 def _recordings(tracks: Sequence[Track], window: tuple[float, float]) -> list[list[Track]]:
     """The tracks, cut wherever the time restarts. Only pieces of one recording can be compared by their stamps."""
     pieces = []
@@ -167,7 +71,7 @@ def _recordings(tracks: Sequence[Track], window: tuple[float, float]) -> list[li
             cuts = np.union1d(cuts, np.flatnonzero(steps < -SLIP * usual_step(steps)) + 1)
         pieces.append([replace(track.rows(part), breaks=()) for part in np.split(rows, cuts.astype(int))])
     if len({len(parts) for parts in pieces}) > 1:
-        pieces = [[part for part in parts if _inside(part.seconds, window).any()] or parts[:1] for parts in pieces]
+        pieces = [[part for part in parts if inside(part.seconds, window).any()] or parts[:1] for parts in pieces]
     if len({len(parts) for parts in pieces}) > 1:
         most, least = max(pieces, key=len)[0].name, min(pieces, key=len)[0].name
         raise InputError(
@@ -175,7 +79,7 @@ def _recordings(tracks: Sequence[Track], window: tuple[float, float]) -> list[li
             "choose a stretch without a restart (--from, --to), or export the times with their zone."
         )
     found = [list(recording) for recording in zip(*pieces, strict=True)]
-    return [parts for parts in found if any(_inside(part.seconds, window).sum() > 1 for part in parts)] or found[:1]
+    return [parts for parts in found if any(inside(part.seconds, window).sum() > 1 for part in parts)] or found[:1]
 
 
 def _leading(tracks: Sequence[Track]) -> int:
@@ -197,15 +101,15 @@ def _keeps_moving(track: Track) -> bool:
 
 
 def _aligned_recording(tracks: Sequence[Track], step: float | None, window: tuple[float, float]) -> Aligned:
-    first = _leading([_within(track, window) for track in tracks])
-    lead = _within(tracks[first], window)
+    first = _leading([within(track, window) for track in tracks])
+    lead = within(tracks[first], window)
     if step is None:
-        result = _gridded(lead)
+        result = gridded(lead)
         result.notes.insert(0, f"The channels have {len(tracks)} clocks, and that of {lead.name} sets the grid.")
     else:
         result = _even_steps(lead, step)
-        tracks = [_within(track, (-np.inf, window[1])) for track in tracks]  # no mean may reach past the end
-    _require_room(len(result.times), sum(len(track.columns) for track in tracks))
+        tracks = [within(track, (-np.inf, window[1])) for track in tracks]  # no mean may reach past the end
+    require_room(len(result.times), sum(len(track.columns) for track in tracks))
     others = [track for index, track in enumerate(tracks) if index != first or step is not None]
     for count, track in enumerate(others):
         notes, warnings = _add_track(result, track)
@@ -227,7 +131,7 @@ def _even_steps(lead: Track, step: float) -> Aligned:
     # A mean needs samples over half of its step.
     own = period or usual_step(steps)
     counts = np.maximum(lasts - firsts + ((period or 0.0) - step / 2) * (own < step), 0.0) / step + 1e-6
-    _require_room(counts.sum(), 1)
+    require_room(counts.sum(), 1)
     pieces = [first + step * np.arange(int(count) + 1) for first, count in zip(firsts, counts, strict=True)]
     if sum(map(len, pieces)) < 2:
         raise InputError(f"The record spans {np.ptp(times):.6g} s, under one step of {step:g} s; lower --resample.")
@@ -240,7 +144,7 @@ def _in_order(track: Track) -> _Samples:
     track = track.rows(order)
     on_change = not track.output and all(map(is_logged_on_change, track.columns.values()))
     if len(order) >= _FEW and not on_change and own_period(track.seconds):
-        grid = _gridded(track)
+        grid = gridded(track)
         if (np.diff(grid.times) > 0).all():
             return _Samples(grid.times, grid.columns, grid.dt)
     track = track.rows(np.flatnonzero(np.diff(track.seconds, append=np.inf) > 0))

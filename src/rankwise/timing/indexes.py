@@ -8,8 +8,9 @@ import numpy as np
 
 from rankwise.errors import InputError
 from rankwise.results import Array
-from rankwise.timing.alignment import Stalled, Track, align
+from rankwise.timing.alignment import align
 from rankwise.timing.grid import BACKWARD_SHARE, SLIP
+from rankwise.timing.track import Stalled, Track
 
 _TIMES = ("dates", "dates with a zone", "durations")
 

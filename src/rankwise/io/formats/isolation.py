@@ -32,6 +32,8 @@ _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "ARROW_DEFAU
 _lock = threading.Lock()
 # By the id of the parent, so that a forked process starts a child of its own.
 _children: dict[int, Any] = {}
+# In the child: the limits that it started with, which it never raises.
+_inherited: dict[int, tuple[int, int]] = {}
 
 
 def isolated(parse: Callable[..., _Result], content: Content, *arguments: Any, kind: str, module: str) -> _Result:
@@ -70,7 +72,9 @@ def _child() -> Any:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))},
+            env=os.environ
+            | _ONE_THREAD
+            | {"PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)},
         )
     return _children[os.getpid()]
 
@@ -119,5 +123,5 @@ def _limit(size: int) -> None:
         seconds = int(time.process_time()) + 1 + _SECONDS + _SECONDS_A_MEGABYTE * size // 2**20
         limits = {resource.RLIMIT_CORE: 0, resource.RLIMIT_CPU: seconds, resource.RLIMIT_DATA: _MEMORY + 3 * size}
         for which, wanted in limits.items():
-            hard = resource.getrlimit(which)[1]
-            resource.setrlimit(which, (wanted if hard == resource.RLIM_INFINITY else min(wanted, hard), hard))
+            given, hard = _inherited.setdefault(which, resource.getrlimit(which))
+            resource.setrlimit(which, (wanted if given == resource.RLIM_INFINITY else min(wanted, given), hard))

@@ -18,6 +18,7 @@ _QUOTED_OR_WORD = re.compile(r'"([^"]*)"|(\S+)')
 
 def split_line(line: str, separator: str) -> list[Cell]:
     """The cells of one line."""
+    line = line.removesuffix("\r")
     if '"' not in line:
         return list(line.split(None if separator == WHITESPACE else separator))
     if separator == WHITESPACE:

@@ -59,7 +59,7 @@ class _Lines:
     @cached_property
     def samples(self) -> Array:
         """The lines that are neither empty nor remarks."""
-        skipped = self._leads == ord("\n")
+        skipped = (self._leads == ord("\n")) | (self._leads == ord("\r"))
         skipped[self.remarks] = True
         return np.flatnonzero(~skipped)
 

@@ -36,14 +36,14 @@ _FORMAT_ROWS = 20
 
 
 def read_text(name: str, data: Text, options: Options) -> Table:
-    """The table in ``data``, which is UTF-8 with line feeds."""
+    """The table in ``data``."""
     # Most heads lie within a small part of the bytes that they may take.
     heads = (data[:size].split(b"\n", HEAD_ROWS) for size in (_HEAD_BYTES // 32, _HEAD_BYTES))
     raw = short if len(short := next(heads)) > HEAD_ROWS else next(heads)
     raw = raw[:-1] if len(raw) > HEAD_ROWS or len(data) > _HEAD_BYTES else raw
     if not raw or max(map(len, raw)) > _LONGEST_LINE:
         raise InputError(f"{name} has a line over the limit of {_LONGEST_LINE:,} bytes; put samples in rows.")
-    lines = [line.decode() for line in raw]
+    lines = [line.decode().removesuffix("\r") for line in raw]
     quantities = has_quantities(lines)
     layout, head = _survey(name, list(map(without_units, lines)) if quantities else lines, options)
     start, doubts = find_start(head, layout)
@@ -104,7 +104,7 @@ def _end_of_data(data: Text, begin: int, layout: Layout, table: Table, quantitie
         start = data.rfind(b"\n", begin, end) + 1
         if start <= begin:
             break
-        line = data[start:end].decode()
+        line = data[start:end].decode().removesuffix("\r")
         row = split_line(without_units(line) if quantities else line, layout.separator)
         if layout.is_footer(row):
             if not is_blank(row):
@@ -139,7 +139,7 @@ def _is_cut_off(data: Text, start: int, end: int, row: Row, layout: Layout) -> b
 
 def _rows(text: str, first_line: int, layout: Layout) -> Iterator[tuple[int, Row]]:
     """Each row with its line number. A quoted cell may span a few lines, if that makes a regular row."""
-    lines = text.split("\n")
+    lines = text.replace("\r", "").split("\n")
     index = 0
     while index < len(lines):
         row, span = split_line(lines[index], layout.separator), 1

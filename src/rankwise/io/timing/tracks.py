@@ -16,7 +16,7 @@ from rankwise.io.timing.columns import clock_groups, find_time_column, join_cale
 from rankwise.io.timing.long_form import find_tag_column, pivoted
 from rankwise.io.timing.stamps import DATE_ORDERS
 from rankwise.io.timing.window import as_seconds
-from rankwise.timing.alignment import Track
+from rankwise.timing.track import Track
 
 # Two columns are on different clocks if one has under this share of its values in rows where the other has any.
 _SHARED_ROWS = 0.1
