@@ -11,9 +11,9 @@ from rankwise.errors import ConvergenceWarning, DataWarning, InfeasibleError, In
 if TYPE_CHECKING:
     from rankwise import norms, operators, sets
     from rankwise.identification.frequency import identify_frequency
-    from rankwise.identification.identify import identify
-    from rankwise.identification.result import Identification
-    from rankwise.identification.validation import Validation
+    from rankwise.identification.identify import identify, identify_process
+    from rankwise.identification.result.identification import Identification
+    from rankwise.identification.result.validation import Validation
     from rankwise.io.models import load, save
     from rankwise.io.read import read
     from rankwise.matrices.approximate import approximate
@@ -43,9 +43,10 @@ _HOMES = {
     "denoise_path": "realization.trade_off",
     "identify_frequency": "identification.frequency",
     "identify": "identification.identify",
+    "identify_process": "identification.identify",
     "realize": "realization.realize",
-    "Identification": "identification.result",
-    "Validation": "identification.validation",
+    "Identification": "identification.result.identification",
+    "Validation": "identification.result.validation",
     "load": "io.models",
     "save": "io.models",
     "read": "io.read",
@@ -84,6 +85,7 @@ __all__ = [
     "design_step_response",
     "identify",
     "identify_frequency",
+    "identify_process",
     "load",
     "minimize_nuclear_norm",
     "minimize_rank",

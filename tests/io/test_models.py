@@ -88,7 +88,7 @@ def test_matlab_finds_plain_matrices(tmp_path):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "newer than.*upgrade"),
+        ({"version": 3}, "newer than.*upgrade"),
         ({"version": 0}, '"version" is 0'),
         ({"format": "other"}, "not a rankwise model"),
         ({"kind": "other"}, '"kind" is neither'),
@@ -97,9 +97,9 @@ def test_matlab_finds_plain_matrices(tmp_path):
         ({"B": [[1.0]]}, '"B" has the shape'),
         ({"D": [[float("nan")]]}, '"D" holds a number that is not finite'),
         ({"D": [[0.5]]}, "is not the plant"),
-        ({"dt": -1}, '"dt" is negative'),
+        ({"dt": -2}, '"dt" is negative'),
         ({"order": 1.5}, '"order" is not a count'),
-        ({"delay": [10**8]}, '"delay" is longer'),
+        ({"delay": [10**8]}, '"delay" does not agree'),
         ({"inputs": [1]}, '"inputs" is not a list of strings'),
         ({"outputs": []}, '"outputs" does not give'),
         ({"output_scale": [0]}, '"output_scale" is not positive'),

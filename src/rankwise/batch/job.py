@@ -55,7 +55,7 @@ def _model_text(job: Job) -> str:
     from dataclasses import replace
 
     from rankwise.identification.identify import identify
-    from rankwise.identification.score import score
+    from rankwise.identification.result.score import score
     from rankwise.io.models import model_json
     from rankwise.io.signals import read_signals
     from rankwise.threads import one_thread

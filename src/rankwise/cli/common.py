@@ -160,7 +160,7 @@ class Outputs:
         if self.as_json:
             for warning in report.warnings:
                 print_warning(warning)
-            print_json({**(models.summary(result) if hasattr(result, "model") else {}), **(document or {})})
+            print_json({**(models.summary(result) if models.holds_model(result) else {}), **(document or {})})
         else:
             print_verdict(report)
             for listing in listings:

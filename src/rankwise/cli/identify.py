@@ -11,8 +11,8 @@ from rankwise.cli.common import ColumnFlags, ModelFlags, Outputs, RecordFlags
 from rankwise.cli.console import print_note, print_warning, progress_bar
 
 if TYPE_CHECKING:
-    from rankwise.identification.result import Identification
-    from rankwise.identification.score import Score
+    from rankwise.identification.result.identification import Identification
+    from rankwise.identification.result.score import Score
     from rankwise.io.signals import Signals
 
 
@@ -61,7 +61,7 @@ def identify_signals(
 ) -> None:
     """Fit a model to ``signals``, score it on ``other`` or on held-out samples, and hand it over."""
     from rankwise.identification.identify import identify
-    from rankwise.identification.score import score
+    from rankwise.identification.result.score import score
     from rankwise.measurements import as_measurements
 
     doubts = [*signals.warnings, *(other.warnings if other else ())]

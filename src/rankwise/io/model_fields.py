@@ -1,4 +1,4 @@
-"""The values of a model file, each checked as it is taken out; and those that only an identification has."""
+"""The values of a model file, each checked as it is taken out."""
 
 import math
 from dataclasses import dataclass
@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 
 from rankwise.errors import InputError
-from rankwise.identification.prediction import Noise
-from rankwise.identification.result import Candidate, Identification
-from rankwise.lti.simulation import impulse_response
-from rankwise.lti.system import System, as_system, to_control
+from rankwise.lti.system import System, to_control
 from rankwise.results import Array
-
-# Two forms of one model differ by less than this share of their impulse response.
-_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -72,85 +66,36 @@ class Fields:
             raise self.damaged(key, "is not a list of strings")
         return items
 
+    def names(self, key: str) -> tuple[str, ...]:
+        """The names of the inputs or of the outputs."""
+        names = self.texts(key)
+        if not names or not all(names) or len({name.replace(".", "_") for name in names}) < len(names):
+            raise self.damaged(key, "does not give each signal a name of its own")
+        return tuple(names)
+
+    def matrices(self, prefix: str, order: int, inputs: int, outputs: int) -> tuple[Array, Array, Array, Array]:
+        """``A``, ``B``, ``C`` and ``D``."""
+        return (
+            self.array(f"{prefix}A", order, order),
+            self.array(f"{prefix}B", order, inputs),
+            self.array(f"{prefix}C", outputs, order),
+            self.array(f"{prefix}D", outputs, inputs),
+        )
+
+
+def restore_system(stored: Fields) -> System:
+    """The model's matrices and period. One that is not stated is ``true`` in JSON and NumPy, and -1 in MATLAB."""
+    period = stored.array("dt")
+    unstated = period == -1 or (period == 1 and np.asarray(stored.values["dt"]).dtype.kind in "bu")
+    matrices = stored.matrices(
+        "", int(stored.counts("order")), len(stored.names("inputs")), len(stored.names("outputs"))
+    )
+    return System(*matrices, dt=True if unstated else stored.number("dt"))
+
 
 def restore_model(stored: Fields) -> Any:
     """The ``control.StateSpace``."""
-    order, inputs, outputs = int(stored.counts("order")), stored.texts("inputs"), stored.texts("outputs")
-    for key, names in (("inputs", inputs), ("outputs", outputs)):
-        if not names or not all(names) or len({name.replace(".", "_") for name in names}) < len(names):
-            raise stored.damaged(key, "does not give each signal a name of its own")
-    unstated = np.asarray(stored.array("dt")) == 1 and np.asarray(stored.values["dt"]).dtype.kind in "bu"
-    matrices = _matrices(stored, "", order, len(inputs), len(outputs))
-    return to_control(System(*matrices, dt=True if unstated else stored.number("dt")), inputs, outputs)
-
-
-def identification_fields(fit: Identification) -> dict[str, Any]:
-    """What an identification needs besides its model, to simulate, predict and give standard errors as before."""
-    return {
-        "sampling_period": fit.dt,
-        "output_only": fit.output_only,
-        "candidates": np.array(fit.candidates, dtype=float).reshape(-1, 3),
-        "plant_order": fit._core.order,
-        **{f"plant_{letter}": matrix for letter, matrix in zip("ABCD", fit._core[:4], strict=True)},
-        **{f"noise_{part}": value for part, value in fit._noise._asdict().items()},
-        "deviations": fit._deviations,
-        "output_scale": fit._scale,
-    }
-
-
-def restore_identification(stored: Fields, model: Any) -> Identification:
-    """The inverse of ``identification_fields``."""
-    order, dt = int(stored.counts("plant_order")), stored.number("sampling_period")
-    inputs, outputs = 0 if stored.number("output_only") else model.ninputs, model.noutputs
-    scale, delay = stored.array("output_scale", outputs), stored.counts("delay", inputs)
-    for key, positive in (("sampling_period", dt), ("output_scale", scale.min())):
-        if positive <= 0:
-            raise stored.damaged(key, "is not positive")
-    if model.dt and delay.max(initial=0) > model.nstates:
-        raise stored.damaged("delay", "is longer than the model's states allow")
-    candidates = np.nan_to_num(stored.array("candidates", -1, 3, finite=False), nan=np.inf, posinf=np.inf)
-    if not np.isfinite(candidates[:, 0]).all():
-        raise stored.damaged("candidates", "lacks an order")
-    core = System(*_matrices(stored, "plant_", order, inputs, outputs), dt=dt)
-    if model.dt and inputs and not _agree(as_system(model), core, delay):
-        raise stored.damaged("A", 'with "B", "C" and "D" is not the plant that the rest of the file describes')
-    return Identification(
-        model=model,
-        order=model.nstates,
-        dt=dt,
-        input_offset=stored.array("input_offset", inputs or -1),
-        output_offset=stored.array("output_offset", outputs),
-        delay=delay,
-        warnings=tuple(stored.texts("warnings")),
-        notes=tuple(stored.texts("notes")),
-        candidates=tuple(Candidate(int(states), float(error), bool(chosen)) for states, error, chosen in candidates),
-        singular_values=stored.array("singular_values", -1),
-        _core=core,
-        _noise=Noise(
-            stored.array("noise_gain", order, outputs),
-            stored.array("noise_colour", -1, outputs),
-            stored.array("noise_covariance", outputs, outputs),
-        ),
-        _deviations=stored.array("deviations", -1, order + outputs, order + inputs, finite=False),
-        _scale=scale,
-    )
-
-
-def _agree(model: System, core: System, delay: Array) -> bool:
-    """Whether the model and its working form have the same impulse response, so that neither was edited alone."""
-    samples = int(delay.max()) + 2 * core.order + 2
-    with np.errstate(all="ignore"):
-        first, second = impulse_response(model, samples), impulse_response(core, samples)
-        for index, lag in enumerate(delay):
-            second[:, :, index] = np.roll(second[:, :, index], lag, axis=0) * (np.arange(samples) >= lag)[:, None]
-        size = np.abs(first).max(axis=0) + np.abs(core.C) @ np.abs(core.B)
-        return model.dt == core.dt and bool((np.abs(first - second) <= _ROUNDING * size).all())
-
-
-def _matrices(stored: Fields, prefix: str, order: int, inputs: int, outputs: int) -> tuple[Array, Array, Array, Array]:
-    return (
-        stored.array(f"{prefix}A", order, order),
-        stored.array(f"{prefix}B", order, inputs),
-        stored.array(f"{prefix}C", outputs, order),
-        stored.array(f"{prefix}D", outputs, inputs),
-    )
+    model = to_control(restore_system(stored), stored.names("inputs"), stored.names("outputs"))
+    if "any_time_base" in stored.values:
+        model.dt = None
+    return model

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from rankwise.errors import InputError
-from rankwise.identification.result import Identification
+from rankwise.identification.result.identification import Identification
 from rankwise.io.arrays import array_format, read_arrays, write_arrays
 from rankwise.io.encoding import to_utf8
-from rankwise.io.model_fields import Fields, identification_fields, restore_identification, restore_model
+from rankwise.io.identification_fields import identification_fields, identification_summary, restore_identification
+from rankwise.io.model_fields import Fields, restore_model
 from rankwise.io.output import PathLike, check_output, write_atomically
 from rankwise.io.source import Content, Source, read_bytes
 from rankwise.io.strict_json import plain
@@ -20,9 +21,9 @@ from rankwise.lti.system import as_system, signal_names
 from rankwise.results import Result
 
 FORMAT = "rankwise-model"
-VERSION = 1
+VERSION = 2
 SUFFIXES = (".json", ".mat", ".npz")
-_MODEL_KEYS = ("format", "version", "kind", "order", "dt", "A", "B", "C", "D", "inputs", "outputs")
+_MODEL_KEYS = ("format", "version", "kind", "order", "dt", "A", "B", "C", "D", "inputs", "outputs", "any_time_base")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +51,10 @@ def save(result: Any, path: PathLike) -> None:
         write_atomically(path, model_json(result))
     else:
         matlab = str(path).lower().endswith(".mat")
-        write_arrays(path, {key: _as_variable(value, matlab) for key, value in _values(result).items()})
+        values = _values(result)
+        if matlab and values["dt"] is True:
+            values["dt"] = -1  # MATLAB's mark for a period that is not stated
+        write_arrays(path, {key: _as_variable(value, matlab) for key, value in values.items()})
 
 
 def model_json(result: Any, extras: Mapping[str, Any] | None = None) -> str:
@@ -72,14 +76,14 @@ def load(source: Source | Content) -> Identification | SavedModel:
             f"{content.name} has format version {version:g}, newer than the version {VERSION} that this rankwise "
             "reads; upgrade rankwise."
         )
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise stored.damaged("version", f"is {version:g}")
     kind = stored.texts("kind")
     if kind not in (["identification"], ["model"]):
         raise stored.damaged("kind", 'is neither "identification" nor "model"')
-    model = restore_model(stored)
     if kind == ["identification"]:
-        return restore_identification(stored, model)
+        return restore_identification(stored)
+    model = restore_model(stored)
     details = {key: _detail(value) for key, value in stored.values.items() if key not in _MODEL_KEYS}
     return SavedModel(model, model.nstates, details)
 
@@ -93,6 +97,8 @@ def is_model_file(content: Content) -> bool:
 
 def summary(result: Any) -> dict[str, Any]:
     """What ``--json`` prints of a model: its matrices and operating point, and the plain fields of its result."""
+    if isinstance(result, Identification):
+        return identification_summary(result)
     system = as_system(result, "result")
     inputs, outputs = signal_names(result)
     values: dict[str, Any] = {
@@ -114,12 +120,24 @@ def summary(result: Any) -> dict[str, Any]:
     return values | kept
 
 
+def holds_model(result: Any) -> bool:
+    """Whether a result has a model, without building one that is made on first use."""
+    return isinstance(result, Identification) or hasattr(result, "model")
+
+
 def _values(result: Any) -> dict[str, Any]:
-    if isinstance(result, Result) and not hasattr(result, "model"):
+    if isinstance(result, Result) and not holds_model(result):
         raise InputError(f"This {type(result).__name__} holds no model to save; save its arrays with NumPy.")
-    identified = isinstance(result, Identification)
-    head = {"format": FORMAT, "version": VERSION, "kind": "identification" if identified else "model"}
-    return head | summary(result) | (identification_fields(result) if identified else {})
+    if isinstance(result, Identification):
+        return (
+            {"format": FORMAT, "version": VERSION, "kind": "identification"}
+            | summary(result)
+            | identification_fields(result)
+        )
+    model = getattr(result, "model", result)
+    # To python-control, dt=None is a model that fits any time base. To SciPy it is a continuous one.
+    timeless = {"any_time_base": True} if hasattr(model, "ninputs") and model.dt is None else {}
+    return {"format": FORMAT, "version": VERSION, "kind": "model"} | summary(result) | timeless
 
 
 def _is_plain(value: Any) -> bool:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rankwise.errors import DataWarning, InputError, warn
-from rankwise.identification.prediction import simulation
-from rankwise.identification.result import Identification
-from rankwise.identification.validation import validation
+from rankwise.identification.result.identification import Identification
+from rankwise.identification.result.plant import without_record
+from rankwise.identification.result.prediction import simulation
+from rankwise.identification.result.validation import validation
 from rankwise.io.models import SavedModel
 from rankwise.io.read import Record
 from rankwise.io.signals import check_period
@@ -43,10 +44,9 @@ def replay(
             parts = saved.simulate(u if inputs else None, y if fitted else None)
         else:
             system = as_system(saved.model if saved.model.dt else saved.model.sample(dt), "the sampled model")
-            delay, scale = np.zeros(len(inputs), int), np.ones(len(system.C))
-            parts = [
-                simulation(system, delay, u_k, y_k if fitted else None, scale) for u_k, y_k in zip(u, y, strict=True)
-            ]
+            scale = np.fmax.reduce(np.abs(np.vstack(y)), initial=1e-300) if fitted else np.ones(len(system.C))
+            plant = without_record(system, np.zeros(len(inputs), int), scale)
+            parts = [simulation(plant, u_k, y_k if fitted else None) for u_k, y_k in zip(u, y, strict=True)]
         if not all(np.isfinite(part).all() for part in parts):
             raise InputError(f"The simulation overflows, as the model is unstable; use a shorter log than {name}.")
         fit = validation(y, [part[:, :0] for part in u], parts, parts).fit_percent if outputs else None

@@ -16,6 +16,7 @@ _DESCRIBERS = {
     "Positivity": "reduction:describe_positivity",
     "Reduction": "reduction:describe",
     "Identification": "identification:describe",
+    "ProcessIdentification": "identification:describe",
     "FrequencyFit": "frequency:describe",
     "DenoisePath": "trade_off:describe",
     "Design": "design:describe",

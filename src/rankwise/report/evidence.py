@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rankwise.identification.result import Candidate
-from rankwise.identification.score import Score
-from rankwise.identification.validation import SIGNIFICANCE, Validation
+from rankwise.identification.result.identification import Candidate
+from rankwise.identification.result.score import Score
+from rankwise.identification.result.validation import SIGNIFICANCE, Validation
 from rankwise.report.content import Chart
 from rankwise.report.figures import GREY, label, log_scale, thinned, top_legend, whole_ticks
 from rankwise.results import Array

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rankwise.identification.result import Identification
-from rankwise.identification.score import Score, percent_text, score
+from rankwise.identification.result.identification import Identification
+from rankwise.identification.result.score import Score, percent_text, score
 from rankwise.lti.system import as_system
 from rankwise.report.content import Chart, Listing, Report, Section, counted, shown
 from rankwise.report.evidence import comparison_chart, order_chart, residual_charts

@@ -1,0 +1,97 @@
+"""Quantities with standard errors, from the covariance of the chosen model's parameters and from its rivals."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rankwise.identification.assess.units import core_of, in_user_units
+from rankwise.identification.estimation.least_squares import Model
+from rankwise.identification.estimation.process import Process
+from rankwise.identification.estimation.process_pair import Pair
+from rankwise.identification.refine import Refined
+from rankwise.identification.refine.realisation import realised
+from rankwise.identification.result.plant import square_root
+from rankwise.identification.result.transfer import ProcessModel
+from rankwise.identification.result.uncertainty import Estimate, Rival, Uncertainty
+from rankwise.results import Array
+
+
+class Estimates:
+    """The estimates of one refined model, in the user's units."""
+
+    def __init__(self, refined: Refined, dt: float) -> None:
+        self.refined, self.dt, self.prepared = refined, dt, refined.combined.prepared
+        self.model = refined.fit.model
+        self.directions = square_root(refined.covariance).T
+
+    def uncertainty(self) -> Uncertainty:
+        model, base, step = self.model, realised(self.model), 1e-6
+        changes = [realised(model.stepped(step * each, limited=False), model).packed for each in self.directions]
+        deviations = (np.reshape(changes, (len(changes), *base.packed.shape)) - base.packed) / step
+        rivals = (Rival(weight, *core_of(each, self.prepared, self.dt)) for weight, each in self.refined.rivals)
+        return Uncertainty(in_user_units(deviations, len(base.A), self.prepared), tuple(rivals))
+
+    def _estimate(self, measure: Callable[[Model], Array | float | None], unit: Array | float) -> Estimate:
+        """A rival for which ``measure`` gives ``None`` has no such quantity."""
+        value = np.asarray(measure(self.model), dtype=float)
+        moved = [
+            [measure(self.model.stepped(side * each, limited=False)) for side in (1, -1)] for each in self.directions
+        ]
+        variance = sum((np.asarray(pair[0]) - np.asarray(pair[1])) ** 2 / 4 for pair in moved) + 0 * value
+        for weight, rival in self.refined.rivals:
+            variance = variance + (0 if (other := measure(rival)) is None else weight * (other - value) ** 2)
+        return Estimate(np.asarray(value * unit), np.asarray(np.sqrt(variance) * np.abs(unit)))
+
+    def dead_time(self) -> Estimate:
+        """A dead time of whole samples has the rounding to those in its standard error."""
+
+        def measure(model: Model) -> Array:
+            return np.asarray(model.dead_times.min(axis=0) if isinstance(model, Process) else model.delay)
+
+        found, vary = self._estimate(measure, self.dt), self.prepared.u_scale.vary
+        rounding = not isinstance(self.model, Process) and self.prepared.request.delay is None
+        value, error = np.zeros((2, len(vary)))
+        value[vary], error[vary] = found.value, np.hypot(found.standard_error, rounding * self.dt / np.sqrt(12))
+        return Estimate(value, error)
+
+    def pairs(self) -> tuple[tuple[ProcessModel, ...], ...]:
+        """For each output and input, if the model is a process model. A constant channel has no gain."""
+        if not isinstance(self.model, Process):
+            return ()
+        y_scale, u_scale = self.prepared.y_scale, self.prepared.u_scale
+        none = ProcessModel("P0", *(Estimate(np.zeros(shape), np.zeros(shape)) for shape in ((), 0, ())))
+        places = iter(range(len(self.model.pairs)))
+        return tuple(
+            tuple(
+                self._pair(next(places), y_size / u_size) if y_varies and u_varies else none
+                for u_size, u_varies in zip(u_scale.size, u_scale.vary, strict=True)
+            )
+            for y_size, y_varies in zip(y_scale.size, y_scale.vary, strict=True)
+        )
+
+    def _pair(self, index: int, unit: float) -> ProcessModel:
+        assert isinstance(self.model, Process)
+        form, dt = self.model.pairs[index].form, self.dt
+
+        def estimate(measure: Callable[[Pair], Array | float], unit: float, *alike: str) -> Estimate:
+            def of(model: Model) -> Array | float | None:
+                pair = model.pairs[index] if isinstance(model, Process) else None
+                same = pair is not None and all(getattr(pair.form, name) == getattr(form, name) for name in alike)
+                return measure(pair) if pair is not None and same else None
+
+            return self._estimate(of, unit)
+
+        def lags(pair: Pair) -> Array:
+            times = np.sort(1 / np.abs(pair.poles))[::-1]
+            if pair.form.underdamped and form.underdamped:
+                times = np.exp(pair.shape[[0, 0, 2][: pair.form.lags]])
+            return np.pad(times, (0, 3))[: form.lags]
+
+        return ProcessModel(
+            form=form.name,
+            gain=estimate(lambda pair: pair.numerator[0], unit / dt**form.integrator, "integrator"),
+            time_constants=estimate(lags, dt, "integrator"),
+            dead_time=estimate(lambda pair: pair.delay, dt),
+            lead=estimate(lambda pair: pair.numerator[1] / pair.numerator[0], dt, "zero") if form.zero else None,
+            damping=estimate(lambda pair: np.exp(pair.shape[1]), 1, "underdamped") if form.underdamped else None,
+        )

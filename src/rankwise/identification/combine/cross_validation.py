@@ -1,0 +1,72 @@
+"""Fitting a candidate's linear parameters, and judging it on stretches of the record that were left out."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rankwise.identification.estimation.least_squares import solve_normal, with_prior
+from rankwise.identification.estimation.noise import ROUNDING
+from rankwise.identification.estimation.state_space import StateSpace
+from rankwise.identification.estimation.weighting import Weighting
+from rankwise.results import Array
+
+# The stretches that are left out in turn.
+FOLDS = 5
+
+
+class Validated(NamedTuple):
+    """A fitted candidate and each output's mean square error: simulated, simulated where left out, and predicted."""
+
+    model: StateSpace
+    own: Array
+    left_out: Array
+    whitened: Array
+
+    @property
+    def score(self) -> float:
+        """Lower is better. Simulation alone rewards fitting a disturbance, and prediction alone ignores the gain."""
+        value = float(np.log(self.left_out * self.whitened).mean())
+        return value if np.isfinite(value) else np.inf
+
+    @property
+    def bic(self) -> float:
+        record = self.model.signals.record
+        return float(np.log(self.whitened) @ record.seen.sum(axis=1) + self.model.parameters * np.log(record.values))
+
+
+class Validator:
+    """Fits candidates under one weighting. Only the linear parameters are fitted again for each fold."""
+
+    def __init__(self, weighting: Weighting) -> None:
+        self.weighting, record = weighting, weighting.record
+        # The first samples of each experiment are never left out, as they alone show its initial state.
+        times = np.flatnonzero(record.seen.any(axis=0) & (record.elapsed >= record.origin + record.longest // FOLDS**2))
+        self._folds = np.full(record.samples, FOLDS)
+        self._folds[times] = np.arange(len(times)) * FOLDS // max(len(times), 1)
+        self._runs = [_runs(self._folds[seen]) for seen in record.seen]
+
+    def __call__(self, model: StateSpace) -> Validated:
+        record, point, size = self.weighting.record, model.linearised(full=False), len(model.linear) + 1
+        grams, tables = np.zeros((FOLDS + 1, size, size)), []
+        for output, place in enumerate(point.places):
+            tables.append(point.rows(output, slice(None)))
+            white = self.weighting.whitened(output, tables[-1])
+            parts = np.zeros((FOLDS + 1, len(place), len(place)))
+            for fold, run in self._runs[output]:
+                parts[fold] += white[:, run] @ white[:, run].T
+            grams[np.s_[:] if len(place) == size else (slice(None), place[:, None], place)] += parts
+        total = with_prior(grams.sum(axis=0), point, model.linear, 1.0)
+        steps = np.stack([solve_normal(part[:-1, :-1], part[:-1, -1]) for part in (*(total - grams[:-1]), total)])
+        squares = np.empty((3, len(tables)))
+        for output, (place, table) in enumerate(zip(point.places, tables, strict=True)):
+            each, seen = table[-1] - steps[:, place[:-1]] @ table[:-1], record.seen[output]
+            own, left_out = each[-1, seen], each[self._folds, np.arange(record.samples)][seen]
+            white = self.weighting.whitened(output, each[-1:])[0]
+            squares[:, output] = np.array([own @ own, left_out @ left_out, white @ white]) / max(len(own), 1) + ROUNDING
+        return Validated(model.stepped(steps[-1]), *squares)
+
+
+def _runs(folds: Array) -> list[tuple[int, slice]]:
+    edges = [0, *(1 + np.flatnonzero(np.diff(folds))).tolist(), len(folds)]
+    return [(int(folds[first]), slice(first, last)) for first, last in pairwise(edges) if last > first]

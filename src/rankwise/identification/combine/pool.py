@@ -1,0 +1,75 @@
+"""Which candidates are fitted, and under which assumptions."""
+
+from collections.abc import Sequence
+from itertools import cycle, product
+from typing import Any
+
+import numpy as np
+
+from rankwise.identification.combine.cross_validation import Validated, Validator
+from rankwise.identification.estimation.least_squares import minimise, residual
+from rankwise.identification.estimation.noise import Arma
+from rankwise.identification.estimation.prediction_error import WEAK
+from rankwise.identification.estimation.significance import critical
+from rankwise.identification.estimation.state_space import StateSpace, static
+from rankwise.identification.estimation.weighting import Weighting, prediction_weighting, simulation_weighting
+from rankwise.identification.prepare.plan import Plan, Prepared
+
+# Cost budget: the candidates' total work, in products of the normal equations. Past it, only a share is fitted.
+WORK = 3e8
+# Cost budget: the orders whose best candidate has its poles refined, and the steps of that.
+REFINED = 3
+
+
+def validated_pool(prepared: Prepared, models: Sequence[StateSpace]) -> list[Validated]:
+    """All are fitted by prediction error, with the noise of a pilot fit, so neither drift nor feedback biases them."""
+    record, plan = prepared.working, prepared.plan
+    work = sum(record.y.size * model.B.size**2 for model in models)
+    # Each order keeps one candidate or more, from the proposers in turn.
+    share, groups = (
+        WORK / max(work, WORK),
+        [[m for m in models if m.order == n] for n in sorted({m.order for m in models})],
+    )
+    models = [
+        group[(turn + k * len(group) // count) % len(group)]
+        for turn, group in enumerate(groups)
+        for count in [max(min(2, len(group)), round(share * len(group)))]
+        for k in range(count)
+    ]
+    none = static(record.signals(plan.assumptions))
+    pilot = _pilot([none, *models[:: 1 + len(models) // 12], *models[-1:]])
+    validator = Validator(prediction_weighting(record, residual(pilot)))
+    variants = cycle(_variants(plan, pilot, validator.weighting))
+    pool = [validator(none), validator(pilot)]
+    pool += [validator(model.assuming(**changes)) for model, changes in zip(models, variants, strict=False)]
+    best = {each.model.order: each for each in sorted(pool, key=lambda each: -each.score)}
+    for each in sorted(best.values(), key=lambda each: each.score)[:REFINED]:
+        pool.append(validator(minimise(each.model, validator.weighting, REFINED, tol=1.0)[0]))
+    return pool
+
+
+def _pilot(models: Sequence[StateSpace]) -> StateSpace:
+    """A quick fit by simulation error, whose residuals show the size and the colour of the noise."""
+    record = models[0].signals.record
+    plain = Weighting(record, [Arma(variance=WEAK**2)] * len(record.y))
+    fits = [minimise(model, plain, 0, WEAK) for model in models]
+    model = min(fits, key=lambda fit: record.values * np.log(max(fit[1], 1e-9)) + critical(1) * fit[0].parameters)[0]
+    for _ in range(REFINED + 1):
+        weighting = simulation_weighting(record, residual(model))
+        model, cost = minimise(model, weighting, REFINED, WEAK, record.values / 100)
+        if cost > record.values / 2:
+            break
+    return model
+
+
+def _variants(plan: Plan, pilot: StateSpace, weighting: Weighting) -> list[dict[str, Any]]:
+    """Each set of assumptions that the pilot does not refute."""
+    cost = minimise(pilot, weighting, 0)[1]
+
+    def holds(**change: Any) -> bool:
+        """Whether the errors stay small enough for the score to give such a candidate any weight."""
+        return minimise(minimise(pilot.assuming(**change), weighting, 0)[0], weighting, 1)[1] < 2 * cost
+
+    starts = [plan.starts[0], *(start for start in plan.starts[1:] if holds(start=start))]
+    direct = [False] if not plan.assumptions.feedthrough else [False, True] if holds(feedthrough=False) else [True]
+    return [{"start": start, "feedthrough": feedthrough} for feedthrough, start in product(direct, starts)]

@@ -1,0 +1,99 @@
+"""Small models that reproduce the average. It holds no noise to overfit, so they inherit its steadiness."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rankwise.identification.combine.averaging import Average
+from rankwise.identification.combine.cross_validation import Validated
+from rankwise.identification.estimation.least_squares import Model, minimise, response
+from rankwise.identification.estimation.noise import ROUNDING, Arma, correlation_time
+from rankwise.identification.estimation.process import Process
+from rankwise.identification.estimation.record import Record
+from rankwise.identification.estimation.state_space import StateSpace, static, unfitted
+from rankwise.identification.estimation.weighting import Weighting
+from rankwise.identification.prepare.plan import Prepared
+from rankwise.results import Array
+
+# The data can't tell a model from the average if they differ by less than this share of the average's own uncertainty,
+# plus its square of the noise's variance. Ablated.
+TOLERANCE = 0.1
+
+
+class Reduced(NamedTuple):
+    """A model of the working record; its departure from the average, over the tolerance; and its expected errors."""
+
+    model: Model
+    distance: float
+    error: Array
+
+
+class _ByTolerance(Weighting):
+    """Each sample of the probe over its own tolerance, so that the mean square is the distance."""
+
+    def __init__(self, probe: Record, allowed: Array) -> None:
+        super().__init__(probe, [Arma(variance=probe.values)] * len(probe.y))
+        self._weights = allowed**-0.5
+
+    def pieces(self, output: int, rows: Callable[[slice], Array]) -> Iterator[Array]:
+        return super().pieces(output, lambda samples: rows(samples) * self._weights[output, samples])
+
+
+class Reducer:
+    """Fits models to an average, on its probe."""
+
+    def __init__(self, prepared: Prepared, mean: Average) -> None:
+        self._record, self._mean = prepared.working, mean
+        uncertain = np.maximum((mean.error - mean.noise)[:, None], TOLERANCE * mean.spread)
+        self._allowed = TOLERANCE * uncertain + TOLERANCE**2 * mean.noise[:, None] + ROUNDING
+        self._weighting = _ByTolerance(mean.probe, self._allowed)
+
+    def __call__(self, starts: Sequence[Model], worthwhile: float = np.inf) -> tuple[Model, Reduced]:
+        """The best of these starts, with its poles improved unless its distance is past ``worthwhile``."""
+        # The prior is weak enough to leave the fit to the average, yet a mode that the probe can't see stays small.
+        fits = [minimise(start, self._weighting, 0, TOLERANCE**3) for start in starts]
+        (model, cost), before = min(fits, key=lambda fit: fit[1]), np.inf
+        while 0.5 < cost < min(0.7 * before, worthwhile):
+            before = cost
+            model, cost = minimise(model, self._weighting, 3, TOLERANCE**3, cost / 30)
+        departure = (response(model) - self._mean.probe.y) ** 2
+        distance = float(np.nanmean(departure / self._allowed))
+        error = self._mean.error + np.nanmean(departure[:, : self._record.samples], axis=1)
+        return model, Reduced(model.on(self._record), distance, error)
+
+
+def reductions(
+    prepared: Prepared, mean: Average, pool: Sequence[Validated], processes: Sequence[Process]
+) -> list[Reduced]:
+    """A model of each order, up to the first that can't be told from the average, and the process models."""
+    request, reducer = prepared.request, Reducer(prepared, mean)
+    ranked = sorted(pool, key=lambda each: each.score)
+    feedthrough = any(each.model.signals.assumptions.feedthrough for each in ranked[:3])
+    signals = mean.probe.signals(prepared.plan.assumptions._replace(feedthrough=feedthrough))
+    found = [reducer([model.on(mean.probe)])[1] for model in processes[: None if request.process else 1]]
+    below, ladder, most = static(signals), [], max(prepared.plan.orders)
+    for order in sorted({*range(min(most, 10) + 1), *prepared.plan.orders}):
+        starts = [each.model for each in ranked if each.model.order == order][:2]
+        starts = [unfitted(*model.modes(), signals) for model in starts] + _grown(below, order, mean)
+        own = min((each.own.mean() for each in pool if each.model.order == order), default=0)
+        # If the best candidate of this order misses the record by far, no model of it will follow the average.
+        hopeless = own > 3 * mean.error.mean() and request.order is request.max_order is None
+        if starts:
+            model, reduced = reducer(starts[: 1 if hopeless else None], 0 if hopeless else np.inf)
+            below = model if isinstance(model, StateSpace) else below
+            ladder.append(reduced)
+        stalled = len(ladder) > 3 and min(each.distance for each in ladder[-2:]) > 0.8 * ladder[-3].distance
+        if request.order is None and (ladder[-1].distance <= 1 or (stalled and ladder[-1].distance < 1 / TOLERANCE)):
+            break
+    return ladder + found
+
+
+def _grown(below: StateSpace, order: int, mean: Average) -> list[StateSpace]:
+    """The model of the order below, with a pole in the direction and at the time scale of what it misses."""
+    if order != below.order + 1:
+        return []
+    missed = np.nan_to_num(mean.probe.y - response(below))
+    direction, (poles, shapes) = np.linalg.eigh(missed @ missed.T)[1][:, -1:], below.modes()
+    pole = np.exp(-2 / correlation_time(direction[:, 0] @ missed))
+    return [unfitted(np.append(poles, pole), np.hstack([shapes, direction]), below.signals)]

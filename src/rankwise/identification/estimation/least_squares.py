@@ -1,0 +1,164 @@
+"""Fitting a model to a record: its linear parameters by ridge regression, and all of them by Levenberg-Marquardt."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
+
+import numpy as np
+from scipy.linalg import lapack
+
+from rankwise.identification.estimation.record import Record, Signals
+from rankwise.identification.estimation.weighting import Weighting
+from rankwise.results import Array
+
+
+class Linearisation(NamedTuple):
+    """A model's residuals and their derivatives, with the linear parameters first.
+
+    Attributes:
+        rows: For an output and some samples, the derivatives of its response, and lastly its residual.
+        places: For each output, the parameters that those rows belong to, and lastly the count of all parameters.
+        prior: The precision of each linear parameter, whose prior mean is zero.
+        curvature: Given the diagonal of the normal equations for the other parameters, a matrix to add to them.
+    """
+
+    rows: Callable[[int, slice], Array]
+    places: Sequence[Array]
+    prior: Array
+    curvature: Callable[[Array], Array] | None = None
+
+
+class Simulator(Protocol):
+    """Anything that answers a record's inputs."""
+
+    @property
+    def signals(self) -> Signals: ...
+
+    def fitted(self) -> Array:
+        """The response, as an estimate of ``signals.target``."""
+
+    def on(self, record: Record) -> Self:
+        """The same model, driven by another record with as many experiments."""
+
+
+class Model(Simulator, Protocol):
+    """A parametrised model of one record."""
+
+    @property
+    def linear(self) -> Array:
+        """The parameters in which the response is linear."""
+
+    @property
+    def order(self) -> int:
+        """The states, apart from those of the dead time."""
+
+    @property
+    def delay(self) -> Array:
+        """Each input's dead time, in whole samples."""
+
+    @property
+    def parameters(self) -> float:
+        """How many free numbers the model has."""
+
+    def linearised(self, full: bool) -> Linearisation:
+        """By the linear parameters, or with ``full`` by all."""
+
+    def stepped(self, step: Array, limited: bool = True) -> Self:
+        """With the parameters changed by ``step``, which may cover the linear ones alone, up to their limits."""
+
+    def limits(self, step: Array) -> list[tuple[Array, float]]:
+        """The limits that a step in the nonlinear parameters would pass, each as ``normal @ step <= room``."""
+
+    def assuming(self, **changes: Any) -> Self:
+        """The same dynamics with these assumptions changed, and the linear parameters still to fit."""
+
+
+M = TypeVar("M", bound=Model)
+
+
+def residual(model: Simulator) -> Array:
+    """Along the model's own axes. It is meaningless where the output is missing."""
+    return np.asarray(model.signals.target - model.fitted())
+
+
+def response(model: Simulator) -> Array:
+    """The outputs on the record's scales."""
+    return np.asarray(model.signals.axes.T @ model.fitted() + model.signals.y_level[:, None])
+
+
+def solve_normal(matrix: Array, right: Array) -> Array:
+    """Solve positive semidefinite normal equations, whatever the scales of the parameters."""
+    if matrix.size:
+        for jitter in (1e-14, 1e-10, 1e-5, 1.0):
+            shifted = matrix.copy()
+            shifted.flat[:: len(matrix) + 1] += jitter * matrix.diagonal() + 1e-200
+            _, solution, failed = lapack.dposv(shifted.T, right, overwrite_a=True)
+            if not failed:
+                return np.asarray(solution)
+    return np.zeros(right.shape)
+
+
+def gram(point: Linearisation, weighting: Weighting) -> Array:
+    """``[J r]' [J r]`` of the weighted derivatives and residuals."""
+    size = int(point.places[0][-1]) + 1
+    total = np.zeros((size, size))
+    for output, place in enumerate(point.places):
+        part = sum(white @ white.T for white in weighting.pieces(output, partial(point.rows, output)))
+        total[np.s_[:] if len(place) == size else (place[:, None], place)] += part
+    return total
+
+
+def with_prior(products: Array, point: Linearisation, linear: Array, strength: float) -> Array:
+    """The Gram matrix of the residuals and of the prior together."""
+    prior, count, total = strength * point.prior, len(linear), products.copy()
+    total.flat[: count * (len(total) + 1) : len(total) + 1] += prior
+    total[:count, -1] -= prior * linear
+    total[-1, -1] += prior @ linear**2
+    if point.curvature is not None:
+        total[count:-1, count:-1] += point.curvature(products.diagonal()[count:-1])
+    return total
+
+
+def minimise(
+    model: M, weighting: Weighting, iterations: int, strength: float = 1.0, tol: float = 0.1
+) -> tuple[M, float]:
+    """Lower the penalised sum of squares until a step gains less than ``tol``. No iteration fits the linear part alone.
+
+    Each trial is judged with its linear parameters at their best, which the same normal equations give. This is
+    variable projection at the price of one pass over the record for each step.
+    """
+    best, trial, cost, damping, count = model, model, np.inf, 1e-3, len(model.linear)
+    for iteration in range(iterations + 1):
+        point = trial.linearised(full=iteration < iterations)
+        total = with_prior(gram(point, weighting), point, trial.linear, strength)
+        del point
+        correction = solve_normal(total[:count, :count], total[:count, -1])
+        reached = float(total[-1, -1] - correction @ total[:count, -1])
+        gain = cost - reached
+        if gain > 0:
+            best, cost, base, equations, damping = trial.stepped(correction), reached, trial, total, damping / 8
+        else:
+            damping = max(damping * 16, 1e-2)
+        if len(total) == count + 1 or not np.isfinite(cost) or abs(gain) < tol or damping > 1e3:
+            break
+        step = _damped_step(base, equations, count, damping)
+        if cost - (equations[-1, -1] - step @ equations[:-1, -1]) < tol and damping <= 1e-3:
+            break
+        trial = base.stepped(step)
+    return best, cost
+
+
+def _damped_step(model: Model, equations: Array, count: int, damping: float) -> Array:
+    """The Gauss-Newton step, damped in the nonlinear parameters and stopped at their limits."""
+    matrix, right = equations[:-1, :-1].copy(), equations[:-1, -1].copy()
+    # Marquardt's scaling, on what is left of each derivative once the linear parameters have done their part.
+    coupling = matrix[:count, count:]
+    left = matrix.diagonal()[count:] - (coupling * solve_normal(matrix[:count, :count], coupling)).sum(axis=0)
+    matrix.flat[count * (len(matrix) + 1) :: len(matrix) + 1] += damping * np.maximum(left, 0.0)
+    step = solve_normal(matrix, right)
+    limits = model.limits(step[count:])
+    for normal, room in limits:
+        stiffness = 1e3 / np.max(normal**2 / (matrix.diagonal()[count:] + 1e-100))
+        matrix[count:, count:] += stiffness * np.outer(normal, normal)
+        right[count:] += stiffness * room * normal
+    return solve_normal(matrix, right) if limits else step

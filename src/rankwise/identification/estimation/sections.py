@@ -1,0 +1,124 @@
+"""The form in which models are fitted: parallel sections of first and second order.
+
+A second-order section is ``[[c, 1], [q, c]]``, with the poles ``c +- sqrt(q)``. Unlike the diagonal form it passes
+smoothly from two real poles through a double pole to a complex pair, and each section is one call to a compiled filter.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from rankwise.identification.estimation.record import lagged
+from rankwise.results import Array
+
+# Two real poles share a section, and so may merge, when the cosine between their output directions is above this, and
+# they differ by less than this share of the faster one's distance from 1.
+CLOSE = 0.7
+
+
+class Sections(NamedTuple):
+    """A block-diagonal ``A``, its ``C``, and the states of each block. A block ``[[1]]`` is held fixed."""
+
+    A: Array
+    C: Array
+    blocks: tuple[slice, ...]
+
+    @property
+    def order(self) -> int:
+        return len(self.A)
+
+    @property
+    def twist(self) -> Array:
+        """``A`` without its diagonal. With the identity, it spans each block's changes of basis that keep ``A``."""
+        twist: Array = self.A - np.diag(self.A.diagonal())
+        return twist
+
+
+def from_poles(poles: Array, shapes: Array, radius: float) -> Sections:
+    """Sections with these poles and output directions (columns). Poles beyond ``radius`` are reflected within it."""
+    size = np.abs(poles)
+    poles = poles * np.where(size > 1, 1 / np.maximum(size, 1) ** 2, 1.0)
+    poles = np.where(poles == 1, poles, poles * radius / np.maximum(np.abs(poles), radius))
+    shapes = shapes / np.maximum(np.linalg.norm(shapes, axis=0), 1e-300)
+    parts: list[tuple[list[list[float]], list[Array]]] = []
+    for pole, shape in zip(poles[poles.imag > 0], shapes.T[poles.imag > 0], strict=True):
+        turned = shape * np.exp(-0.5j * np.angle(shape @ shape))
+        parts.append(([[pole.real, 1.0], [-(pole.imag**2), pole.real]], [turned.real, turned.imag / pole.imag]))
+    real = sorted(zip(poles[poles.imag == 0].real, shapes.T[poles.imag == 0].real, strict=True), key=lambda x: x[0])
+    while real:
+        pole, shape = real.pop()
+        cosine = shape @ real[-1][1] if real else 0.0
+        if pole < 1 and abs(cosine) > CLOSE and pole - real[-1][0] < CLOSE * (1 - real[-1][0]):
+            other, second = real.pop()
+            centre, half, second = (pole + other) / 2, (pole - other) / 2, second * np.sign(cosine)
+            skew = (shape - second) / (2 * max(half, 1e-6 * (1 - centre)))
+            parts.append(([[centre, 1.0], [half**2, centre]], [(shape + second) / 2, skew]))
+        else:
+            parts.append(([[pole]], [shape]))
+    a, c = np.zeros((len(poles), len(poles))), np.zeros((len(shapes), len(poles)))
+    blocks: list[slice] = []
+    for block, columns in parts:
+        first = blocks[-1].stop if blocks else 0
+        blocks.append(slice(first, first + len(block)))
+        a[blocks[-1], blocks[-1]], c.T[blocks[-1]] = block, columns
+    return Sections(a, c, tuple(blocks))
+
+
+def modal(a: Array, c: Array, stride: float = 1) -> tuple[Array, Array]:
+    """The poles and output directions of ``(A, C)``, for a period ``stride`` times shorter than that of ``A``."""
+    poles, vectors = np.linalg.eig(a)
+    if stride != 1:
+        poles = np.where(poles.imag == 0, np.abs(poles), poles).astype(complex) ** (1 / stride)
+    return poles, c @ vectors
+
+
+def moved(sections: Sections, poles: Array, c: Array, radius: float) -> Sections:
+    """Add ``poles`` to each block's ``c`` and ``q``, and ``c`` to ``C``, and bring the poles back within ``radius``."""
+    a = sections.A.copy()
+    for block in sections.blocks:
+        k = block.start
+        if a[k, k] == 1:
+            continue
+        centre = min(max(a[k, k] + poles[k], -radius), radius)
+        a[k, k] = centre
+        if block.stop - k == 2:
+            a[k + 1, k + 1] = centre
+            a[k + 1, k] = min(max(a[k + 1, k] + poles[k + 1], centre**2 - radius**2), (radius - abs(centre)) ** 2)
+    return Sections(a, sections.C + c, sections.blocks)
+
+
+def breaches(sections: Sections, step: Array, radius: float) -> list[tuple[Array, float]]:
+    """The limits on the radius that a step, poles first, would pass, each linearised as ``normal @ step <= room``."""
+    found = []
+    for block in sections.blocks:
+        k = block.start
+        centre = sections.A[k, k]
+        limits: list[tuple[tuple[float, ...], float]]
+        if centre == 1:
+            continue
+        if block.stop - k == 1:
+            limits = [((1.0,), radius - centre), ((-1.0,), radius + centre)]
+        else:
+            q, side = sections.A[k + 1, k], 1.0 if centre > 0 else -1.0
+            margin = radius - abs(centre)
+            limits = [((2 * side * margin, 1.0), margin**2 - q), ((2 * centre, -1.0), radius**2 - centre**2 + q)]
+        for slope, room in limits:
+            if sum(s * step[k + j] for j, s in enumerate(slope)) > room:
+                normal = np.zeros(len(step))
+                normal[block] = slope
+                found.append((normal, room))
+    return found
+
+
+def filtered(block: Array, signals: Array, spans: Sequence[slice], out: Array) -> None:
+    """Write ``F`` with ``(I - block / z)^-1 = F[0] I + F[1] twist`` applied to each row of ``signals``, per span."""
+    centre = block[0, 0]
+    denominator = [1.0, -centre] if len(block) == 1 else [1.0, -2 * centre, centre**2 - block[1, 0]]
+    for span in spans:
+        # The constant keeps a decaying response out of the subnormal numbers, which are a hundred times slower.
+        out[0, :, span] = lfilter([1.0], denominator, signals[:, span] + 1e-100)
+    if len(block) == 2:
+        out[1] = lagged(out[0], spans)
+        out[0] -= centre * out[1]

@@ -1,0 +1,40 @@
+"""The second stage: a prepared record in, candidate models out. Each proposer is one file."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Protocol
+
+from rankwise.identification.estimation.least_squares import Simulator
+from rankwise.identification.prepare.plan import Prepared
+from rankwise.identification.propose import arx, cva, kernel, moesp, nuclear_path, pbsid, process
+
+
+class Proposer(Protocol):
+    """Gives models of ``prepared.working``, or none if the method does not suit the plan.
+
+    Of a ``StateSpace``, only the poles and the output directions count: the next stage fits and cross-validates the
+    rest. Any other model joins the average as it is.
+    """
+
+    def __call__(self, prepared: Prepared) -> Iterable[Simulator]: ...
+
+
+PROPOSERS: dict[str, Proposer] = {
+    "nuclear path": nuclear_path.propose,
+    "CVA": cva.propose,
+    "MOESP": moesp.propose,
+    "PBSID": pbsid.propose,
+    "ARX": arx.propose,
+    "kernel": kernel.propose,
+    "process": process.propose,
+}
+
+
+class Proposed(NamedTuple):
+    """The candidates, under the name of their proposer."""
+
+    prepared: Prepared
+    candidates: Mapping[str, list[Simulator]]
+
+
+def propose(prepared: Prepared) -> Proposed:
+    return Proposed(prepared, {name: list(proposer(prepared)) for name, proposer in PROPOSERS.items()})

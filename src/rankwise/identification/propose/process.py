@@ -1,0 +1,109 @@
+"""Process models: a gain, a few lags and a dead time for each pair, grown from one lag for as long as BIC falls."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rankwise.identification.estimation.least_squares import minimise, residual
+from rankwise.identification.estimation.noise import ROUNDING, Arma
+from rankwise.identification.estimation.prediction_error import WEAK, Fit, fit_prediction
+from rankwise.identification.estimation.process import Process, process_of
+from rankwise.identification.estimation.process_pair import Form, Pair, pair_of
+from rankwise.identification.estimation.record import Record
+from rankwise.identification.estimation.regression import arx_orders, horizon
+from rankwise.identification.estimation.significance import critical
+from rankwise.identification.estimation.weighting import Weighting, prediction_weighting
+from rankwise.identification.prepare.plan import Onset, Prepared
+
+
+def propose(prepared: Prepared) -> Iterator[Process]:
+    """The best model, and those that the record can hardly tell from it."""
+    plan, record = prepared.plan, prepared.working
+    if not plan.onsets:
+        return
+    found = [_search(prepared, record.output(k), onsets) for k, onsets in enumerate(plan.onsets)]
+    assumptions = found[0][0].model.signals.assumptions
+    for rank in range(max(map(len, found))):
+        parts = [fits[min(rank, len(fits) - 1)].model for fits in found]
+        pairs = tuple(pair for part in parts for pair in part.pairs)
+        yield Process(pairs, np.vstack([part.D for part in parts]), record.signals(assumptions))
+
+
+def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> list[Fit[Process]]:
+    """The forms of one output, best first."""
+    request, inputs = prepared.request, len(onsets)
+    signals = record.signals(prepared.plan.assumptions._replace(delay=(0,) * inputs, feedthrough=False))
+    delayed = request.delay is None and (request.form is None or request.form.delay)
+    pairs = tuple(pair_of(Form(1, delay=delayed), [onset.time_constant], onset.delay * delayed) for onset in onsets)
+    first = minimise(process_of(pairs, signals), Weighting(record, [Arma(variance=WEAK)]), 3, WEAK, 1.0)[0]
+    best = fit_prediction(first, prediction_weighting(record, residual(first)))
+
+    def tried(channel: int, form: Form, parent: Fit[Process]) -> Fit[Process]:
+        others, weighting = parent.model.pairs, parent.weighting
+        starts = [(*others[:channel], pair, *others[channel + 1 :]) for pair in _starts(others[channel], form)]
+        fits = [minimise(process_of(pairs, signals), weighting, 0, WEAK) for pairs in starts]
+        return fit_prediction(min(fits, key=lambda fit: fit[1])[0], weighting, best.bic, rounds=3)
+
+    if request.form is not None:
+        for channel in range(inputs):
+            best = tried(channel, request.form._replace(delay=delayed), best)
+        return [best]
+    # A plant that an ARX model of the same record predicts far better than a process model is no process.
+    costs, covariances = arx_orders(record.filled().aligned(prepared.plan.assumptions.delay), horizon(record))
+    hopeless = (
+        np.inf if request.process else record.values * (np.log(covariances[np.argmin(costs), 0, 0] + ROUNDING) + 1)
+    )
+    fits, expanded = {_forms(best.model): best}, set[tuple[Form, ...]]()
+    while (key := _forms(best.model)) not in expanded and len(expanded) < 3 + inputs:
+        expanded.add(key)
+        for channel in range(inputs):
+            parent, key = best, _forms(best.model)
+            for form in _neighbours(key[channel], optional_delay=delayed and not request.process):
+                if (child := (*key[:channel], form, *key[channel + 1 :])) not in fits:
+                    fits[child] = tried(channel, form, parent)
+            best = min(fits.values(), key=lambda fit: fit.bic)
+        if best.bic > hopeless and len(expanded) > 1:
+            break
+    return sorted((fit for fit in fits.values() if fit.bic <= best.bic + critical(1)), key=lambda fit: fit.bic)[:4]
+
+
+def _forms(model: Process) -> tuple[Form, ...]:
+    return tuple(pair.form for pair in model.pairs)
+
+
+def _neighbours(form: Form, optional_delay: bool) -> list[Form]:
+    """The forms one change away. A zero needs two poles, or the output would jump, and it often hides behind a lag."""
+    changes = [
+        form._replace(lags=form.lags + 1),
+        form._replace(lags=form.lags - 1, underdamped=form.underdamped and form.lags > 2),
+        form._replace(lags=max(form.lags, 2), underdamped=not form.underdamped),
+        form._replace(lags=form.lags + 2 * form.integrator - 1, integrator=not form.integrator, underdamped=False),
+        form._replace(zero=not form.zero),
+        *[form._replace(lags=form.lags + 1, zero=True)] * (not form.zero),
+        *[form._replace(delay=not form.delay), form._replace(lags=form.lags + 1, delay=not form.delay)]
+        * optional_delay,
+    ]
+    return [each for each in changes if 0 <= each.lags <= 3 and each.order > each.zero]
+
+
+def _starts(pair: Pair, form: Form) -> list[Pair]:
+    """Pairs of the new form that answer about as late as this one, with time moved between the lags and the delay."""
+    poles, delay = pair.poles, pair.delay
+    lags = sorted(1 / np.abs(poles), reverse=True)
+    if form.integrator != pair.form.integrator:
+        lags = lags[len(lags) > form.lags :] if form.integrator else [10 * (sum(lags) + delay + 10), *lags]
+    options = [(lags[: form.lags], delay + sum(lags[form.lags :]))]
+    while len(options[0][0]) < form.lags:
+        grown = []
+        for times, late in options[:2]:
+            taken = min(late / (1 + form.delay), min(times, default=np.inf) / (1 + form.delay))
+            grown.append(([*times, max(taken, 0.5)], late - taken))
+            grown += [([*times[:-1], 0.7 * last, 0.3 * last], max(late - 0.1 * last, 0)) for last in times[-1:]]
+        options = grown
+    if form.zero and not pair.form.zero and form.delay:
+        # Without a zero, an inverse response looks like dead time.
+        options += [
+            (times, max(late - share * min(sum(times), late), 0)) for times, late in options for share in (0.3, 0.7)
+        ]
+    damping = float(np.clip(-poles[0].real / abs(poles[0]), 0.01, 0.7)) if len(poles) else 0.7
+    return [pair_of(form, sorted(times, reverse=True), late * form.delay, damping) for times, late in options]
