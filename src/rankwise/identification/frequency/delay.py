@@ -25,6 +25,8 @@ _OFFSETS = np.array([-12, -9, -7, -5.5, -4.5, -3.5, -2.75, -2, -1.5, -1, -0.5, 0
 _SETTLED = 1e-6
 # The number of poles rises by one, or by this factor, until so many numbers in a row have done no better.
 _GROWTH, _PATIENCE = 1.25, 4
+# Among many like modes no single one gains much, so the search goes on while over this share of the energy is left.
+_UNEXPLAINED = 0.5
 # The misfit of exact data is taken as at least this share of their size, since the delay is no more settled.
 _EXACT = 1e-6
 
@@ -52,13 +54,14 @@ def find_delay(
     # The criterion fails as a fit nears interpolation, so it sees none with under two numbers for each parameter.
     most = min(most, samples.targets.size // (samples.targets[0].size + 1) - 1)
     trials: dict[int, _Trial] = {}
-    chosen = 0
+    chosen, energy = 0, float(np.sum(np.abs(samples.targets) ** 2))
     for count in _counts(max(most, 0)):
         if progress is not None:
             progress(f"Looking for the delay with {count} poles", 0.0)
         trials[count] = search.best_at(count, [trials[chosen].delay] if trials else [])
         chosen = min(trials, key=lambda each: search.criterion(trials[each]))
-        if largest_gains(trials[count].fit.errors).max() <= goal or sum(n > chosen for n in trials) >= _PATIENCE:
+        stuck = sum(n > chosen for n in trials) >= _PATIENCE and trials[chosen].fit.misfit**2 < _UNEXPLAINED * energy
+        if stuck or largest_gains(trials[count].fit.errors).max() <= goal:
             break
     while chosen and chosen - 1 not in trials:
         trials[chosen - 1] = search.best_at(chosen - 1, [trials[chosen].delay])
