@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from rankwise.matrices.generalized import approximate_generalized
     from rankwise.matrices.nuclear_norm import minimize_nuclear_norm
     from rankwise.matrices.rank import minimize_rank
-    from rankwise.realization.covariances import realize_covariances
     from rankwise.realization.denoise import denoise
     from rankwise.realization.realize import realize
+    from rankwise.realization.stochastic.covariances import realize_covariances
     from rankwise.realization.trade_off import denoise_path
     from rankwise.reduction.certify import certify_positive
     from rankwise.reduction.controller import reduce_controller
@@ -38,7 +38,7 @@ __version__ = "0.1.0"
 
 _SUBPACKAGES = ("estimators", "norms", "operators", "sets")
 _HOMES = {
-    "realize_covariances": "realization.covariances",
+    "realize_covariances": "realization.stochastic.covariances",
     "denoise": "realization.denoise",
     "denoise_path": "realization.trade_off",
     "identify_frequency": "identification.frequency",

@@ -60,7 +60,7 @@ def find_delay(
             progress(f"Looking for the delay with {count} poles", 0.0)
         trials[count] = search.best_at(count, [trials[chosen].delay] if trials else [])
         chosen = min(trials, key=lambda each: search.criterion(trials[each]))
-        stuck = sum(n > chosen for n in trials) >= _PATIENCE and trials[chosen].fit.misfit**2 < _UNEXPLAINED * energy
+        stuck = sum(n > chosen for n in trials) >= _PATIENCE and trials[chosen].fit.misfit ** 2 < _UNEXPLAINED * energy
         if stuck or largest_gains(trials[count].fit.errors).max() <= goal:
             break
     while chosen and chosen - 1 not in trials:

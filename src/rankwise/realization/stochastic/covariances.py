@@ -13,7 +13,8 @@ from rankwise.lti.simulation import impulse_response
 from rankwise.lti.system import System, to_control
 from rankwise.norms.scaling import numerical_rank
 from rankwise.operators.hankel import hankel
-from rankwise.realization.canonical import (
+from rankwise.realization.markov_scan import EXACT, Scan, completed
+from rankwise.realization.stochastic.canonical import (
     FEWEST_CORRELATIONS,
     HORIZON,
     canonical_factors,
@@ -21,8 +22,7 @@ from rankwise.realization.canonical import (
     refitted,
     significant_order,
 )
-from rankwise.realization.markov_scan import EXACT, Scan, completed
-from rankwise.realization.regularized import regularized_system
+from rankwise.realization.stochastic.regularized import regularized_system
 from rankwise.results import Array, Result
 from rankwise.solvers.breakdown import reports_breakdown
 

@@ -1,0 +1,1 @@
+"""Stochastic realisation: the process behind a sequence of covariances."""
