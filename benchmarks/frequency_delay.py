@@ -38,7 +38,7 @@ def trial(seed, kind, delayed):
     return hertz, response * np.exp(-2 * np.pi * s * delay) + noise, options, delay, top
 
 
-def main(trials=20):
+def main(trials=10):
     rows = []
     for kind in ("logarithmic sweep", "absolute tolerance", "linear sweep", "2 by 2"):
         for delayed in (True, False):

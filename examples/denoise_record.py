@@ -13,7 +13,7 @@ y[rng.random(500) < 0.2] = np.nan
 
 print(f"A third-order system, noise of 0.3, {np.isnan(y).sum()} of {len(y)} samples missing")
 print("weight   error   largest singular values")
-solution = None
-for weight in (0.03, 0.1, 0.3, 0.5, 1.0):
-    solution = rw.denoise(y, u, weight=weight, block_rows=20, start=solution)
+path = rw.denoise_path(y, u, [0.03, 0.1, 0.3, 0.5, 1.0], block_rows=20)
+for weight, solution in zip(path.weights, path.solutions, strict=True):
     print(f"{weight:6}  {np.std(solution.x - clean):6.3f}  ", solution.singular_values[:6].round(2))
+print("poles of the last model:", path.solutions[-1].realize().poles.round(2))

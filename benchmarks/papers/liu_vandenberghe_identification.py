@@ -1,6 +1,7 @@
 """Liu and Vandenberghe, section 5.4: table 3 and figures 4 to 10, on the ten DaISy records.
 
-Their weights are not printed. As they did, this takes the one of least identification error, at their order.
+They chose each weight by inspection and did not print it, so two rules stand in: the least identification error, and
+the least among the weights whose rank is nearest to the published order. The figures follow the second.
 """
 
 import sys
@@ -12,7 +13,7 @@ import rankwise as rw
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from daisy_references import load, paper_block_rows, relative_error
-from measure import SHARED, geometric_mean, print_table, shared_path
+from measure import SHARED, print_table, shared_path
 from paper_figures import Panel, draw, spectra
 
 # Tables 2 and 3: the samples for identification and validation, the order, and the two errors.
@@ -28,8 +29,12 @@ PUBLISHED = {
     "glassfurnace": (150, 400, 5, 0.21, 0.36),
     "dryer2": (250, 600, 6, 0.28, 0.27),
 }
-# The range of Fazel, Pong, Sun and Tseng, after a weight of zero for the measured singular values.
-WEIGHTS = np.append(0, np.geomspace(1e-4, 10, 16))
+# A weight of zero gives the measured singular values.
+WEIGHTS = np.append(0, np.geomspace(1e-3, 10, 25))
+
+
+def pair(errors):
+    return f"{errors[0]:.3g}, {errors[1]:.3g}"
 
 
 def draw_cd_arm(path, errors, measured, simulated):
@@ -52,17 +57,18 @@ def main():
         path = rw.denoise_path(*record, WEIGHTS, block_rows=paper_block_rows(*record))
         simulated = [solution.realize(order).simulate(u) for solution in path.solutions]
         errors = np.array([(relative_error(y[:fitted], each), relative_error(y, each)) for each in simulated])
-        best = 1 + int(np.argmin(errors[1:, 0]))
-        rows.append([name, order, path.weights[best], published[0], errors[best, 0], published[1], errors[best, 1]])
-        ratios.append(errors[best] / published)
+        best = int(np.lexsort((errors[:, 0], np.abs(path.ranks - order)))[0])
+        ours = errors[[np.argmin(errors[:, 0]), best]]
+        rows.append([name, order, *map(pair, (published, *ours))])
+        ratios.append(ours / published)
         before, after = (path.solutions[index].singular_values for index in (0, best))
         panels.append(spectra(name, measured=before, denoised=after))
         if name == "CD_player_arm":
             draw_cd_arm(path, errors, y, simulated[best])
-    means = [geometric_mean(column) for column in np.transpose(ratios)]
-    rows.append(["ours over published, geometric mean", "", "", "", means[0], "", means[1]])
-    header = ["record", "order", "our weight", "published identification error", "ours"]
-    print_table("Table 3", [*header, "published validation error", "ours"], rows)
+    for title, means in ("geometric mean", np.exp(np.log(ratios).mean(axis=0))), ("median", np.median(ratios, axis=0)):
+        rows.append([f"ours over published, {title}", "", "", *map(pair, means)])
+    header = ["record", "order", "published", "weight of least error", "weight that gives the order as its rank"]
+    print_table("Table 3: the errors of identification and validation", header, rows)
     draw("liu_vandenberghe_4_to_8", "Liu and Vandenberghe, figures 4 to 8", *panels)
 
 
