@@ -107,9 +107,14 @@ def check_error(problem, result):
         return "order"
     if result.order > kept and unstable_poles(precise(A[kept:, kept:]), dt):
         return "stable"
-    # Sampling may itself have left an integrator a rounding away from 1.
-    if np.isin(np.linalg.eigvals(A[:kept, :kept]), [bool(dt), *model[0].diagonal()]).sum() < problem.integrators:
-        return "integrator moved"
+    # Sampling may itself have moved an integrator. Then its pole has to stay where the given matrix has it.
+    moved = [pole for pole in np.linalg.eigvals(A[:kept, :kept]) if pole != bool(dt)]
+    if problem.integrators and (moved or kept < problem.integrators):
+        given = np.array([pole - bool(dt) for pole in mpmath.eig(precise(model[0]), right=False)], dtype=complex)
+        if kept < np.count_nonzero(given == 0) or any(
+            np.abs(given / (pole - bool(dt)) - 1).min() > 0.01 for pole in moved
+        ):
+            return "integrator moved"
     low, high = 2 * np.pi * np.array(problem.options.get("band", (0, np.inf)))
     # Beside an integrator the least rounding is an infinite error, so the bound holds from the slowest other pole on.
     low = max(low, np.abs(problem.poles).min() / 10) if kept else low

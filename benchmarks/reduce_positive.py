@@ -23,7 +23,7 @@ def network(n, ports):
 
 
 CASES = {
-    "plate, 2 inputs and 5 outputs": (heat(10, (1, 3), 5), 4),
+    "plate, 4 inputs and 5 outputs": (heat(10, range(4), 5), 5),
     "network of 30, 3 inputs and 3 outputs": (network(30, 3), 6),
     "ring of 12": (ring(12), 6),
 }

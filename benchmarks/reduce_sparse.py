@@ -52,9 +52,10 @@ def rows(name, methods):
     omega = np.r_[0, np.geomspace(resonances[0] / 3, resonances[-1], 3000), resonances[:1000]]
     exact = response(omega)
     for label, method in methods.items():
-        start = time.process_time()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
+            method(membrane(1, 40)[0])  # so that imports are not timed
+            start = time.process_time()
             a, b, c, e = method(model)
         seconds, e = time.process_time() - start, np.eye(len(a)) if e is None else e
         values = (c @ np.linalg.solve(1j * omega[:, None, None] * e - a, b[None] + 0j))[:, 0, 0]

@@ -65,7 +65,7 @@ class Families:
             return
         starts = [cut.stable, *with_true_tail(source.balanced, order)]
         for stable in sorted(
-            (each for start in starts for each in corrections(start, source.unstable)), key=self._error
+            (each for start in starts for each in corrections(start, source.unstable)), key=source.grid_error
         ):
             yield from self._matched(self._moved(cut, stable, "corrected"))
 
@@ -73,7 +73,7 @@ class Families:
         """A fitted chain of lags, for a stable model."""
         source = self.source
         if source.balanced.order and not source.unstable.order and 1 < order <= _LONGEST_CHAIN:
-            fitted = min(fitted_chains(source.balanced, order), key=self._error)
+            fitted = min(fitted_chains(source.balanced, order), key=source.grid_error)
             yield from self._matched(self._moved(truncation.at_most(source, order, False), fitted, "chain"))
 
     def refined(self, order: int, starts: list[System]) -> Iterator[Candidate]:
@@ -128,7 +128,7 @@ class Families:
             for system, values, cone, distance in self._cones[positive, size]
         ]
         stable = [candidate for candidate in found if is_stable(candidate.stable)]
-        for candidate in sorted(stable, key=lambda each: self._error(each.stable)):
+        for candidate in sorted(stable, key=lambda each: source.grid_error(each.stable)):
             yield from self._matched(candidate)
 
     @cached_property
@@ -147,9 +147,6 @@ class Families:
         cut = project(balanced, direction, direction)
         forced = cut._replace(A=np.abs(cut.A) if cut.dt else cut.A, B=np.abs(cut.B), C=np.abs(cut.C))
         return self._moved(self.source.candidate(cut, self.source.bound(1), ""), forced, "first_order")
-
-    def _error(self, stable: System) -> float:
-        return self.source.error(stable, thorough=False)
 
     def _moved(self, candidate: Candidate, stable: System, method: str) -> Candidate:
         """A nearby model, whose bound grows by the distance."""
