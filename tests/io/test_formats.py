@@ -221,6 +221,12 @@ def test_files_that_unpack_past_the_limits():
         read(bytes(data))
 
 
+@pytest.mark.parametrize("stamp", [1e300, np.inf, np.nan])
+def test_a_damaged_stamp_costs_its_row(stamp):
+    record = read(files.WRITERS["drive.mdf"](LOG).replace(struct.pack("<d", T[41]), struct.pack("<d", stamp)))
+    assert_log(record, np.where(K == 41, np.nan, U), np.where(K == 41, np.nan, Y))
+
+
 def test_the_limit_is_checked_before_any_channel_is_decoded():
     channels = [Channel("huge", "", source.MAX_BYTES), Channel("small", "", 60)]
     with pytest.raises(rw.InputError, match=r"limit.*fewer channels.*'small'"):

@@ -14,6 +14,8 @@ import numpy as np
 from rankwise.checks import require_memory
 from rankwise.results import Array
 
+# Beyond this, and below its inverse, a number is no time, and would overflow the fit of a grid.
+LONGEST_TIME = 1e30
 # A pause of more steps than this ends an experiment: the state at its start says nothing about its end.
 LONGEST_GAP = 50
 # Time that runs back by more steps than this has restarted; less is a pair of rows out of order.

@@ -13,6 +13,7 @@ from rankwise.io.table import Clock, Kind, Options, Table
 from rankwise.io.table.cells import kind_of
 from rankwise.io.table.names import is_structural, split_unit, unique_names
 from rankwise.results import Array
+from rankwise.timing.grid import LONGEST_TIME
 
 
 class Channel(NamedTuple):
@@ -48,6 +49,7 @@ def channel_table(
     table = Table(content.name, names, units, [np.zeros(0)] * len(names), [Kind.EMPTY] * len(names), has_header=True)
     chosen = _chosen(table, channels, options, len(content.data))
     groups: dict[str, list[int]] = {}
+    axes: dict[int, tuple[Array, Array]] = {}  # channels that share their times go on sharing them
     for index, (seconds, values) in zip(chosen, load(chosen), strict=True):
         _set_column(table, index, values, options)
         if seconds is None:
@@ -55,9 +57,18 @@ def channel_table(
         elif len(seconds) != len(values):
             raise ValueError(f"{names[index]} has {len(values)} values for {len(seconds)} times")
         else:
-            table.clocks[index] = Clock(len(channels), seconds, 0.0, epoch=epoch)
+            if id(seconds) not in axes:
+                axes[id(seconds)] = seconds, _usable(seconds)
+            table.clocks[index] = Clock(len(channels), axes[id(seconds)][1], 0.0, epoch=epoch)
     table.groups = list(groups.values()) if len(groups) + bool(table.clocks) > 1 else []
     return table
+
+
+def _usable(seconds: Array) -> Array:
+    """Damaged bytes give times of any size, which would overflow the fit of a grid."""
+    with np.errstate(invalid="ignore"):
+        sizes = np.abs(seconds)
+        return np.where(sizes < 1 / LONGEST_TIME, 0.0, np.where(sizes <= LONGEST_TIME, seconds, np.nan))
 
 
 def _chosen(table: Table, channels: Sequence[Channel], options: Options, packed: int) -> list[int]:

@@ -7,13 +7,12 @@ from rankwise.io.table import Clock, Table
 from rankwise.io.table.names import UNIT_SECONDS, unit_seconds, words_of
 from rankwise.io.timing.stamps import DAY
 from rankwise.results import Array
+from rankwise.timing.grid import LONGEST_TIME
 
 # Seconds since 1970, from 1980 to 2100.
 _EPOCH_RANGE = (3.2e8, 4.1e9)
 # Days as spreadsheets count them from 1900, and as MATLAB does from year 0; each with its count on 1 January 1970.
 _SERIAL_RANGES = ((25_569, 73_051), (719_529, 767_011))
-# Beyond this, and below its inverse, a number is no time, and would overflow the fit of a grid.
-_LONGEST_TIME = 1e30
 # Whole steps from this size on are seconds only if they are round, as a quarter of an hour is.
 _MANY_TICKS = 100
 _PROBED = 20_000
@@ -29,7 +28,7 @@ def number_clock(table: Table, index: int, unit: str | None, period_given: bool)
     # The usual column rises throughout, which shows at once that it is whole and has digits enough.
     if not (rising := bool((values[1:] > values[:-1]).all())) and not (finite := np.isfinite(values)).all():
         seen = values[finite]
-    if seen.size < 2 or np.abs(seen[[0, -1]] if rising else seen).max() > _LONGEST_TIME:
+    if seen.size < 2 or np.abs(seen[[0, -1]] if rising else seen).max() > LONGEST_TIME:
         raise InputError(f"{table.name}: {label} holds no usable times; name another with --time.")
     clock = Clock(index, values, float(seen[0]))
     words = (word for word in words_of(label) if word not in ("d", "h"))
@@ -49,8 +48,8 @@ def number_clock(table: Table, index: int, unit: str | None, period_given: bool)
     seconds = clock.seconds = values - clock.origin
     if clock.unit != 1:
         seconds *= clock.unit
-    if not rising or seconds[1] < 1 / _LONGEST_TIME:
-        seconds[(seconds < 1 / _LONGEST_TIME) & (seconds > -1 / _LONGEST_TIME)] = 0.0
+    if not rising or seconds[1] < 1 / LONGEST_TIME:
+        seconds[(seconds < 1 / LONGEST_TIME) & (seconds > -1 / LONGEST_TIME)] = 0.0
     return clock
 
 
