@@ -20,7 +20,7 @@ from rankwise.report.model import gain_listing, pole_listing, zeros
 from rankwise.results import Result, Status
 
 HOSTILE_INPUT, HOSTILE_OUTPUT = "$\\frac{a$ [bold]'", "<script>alert(1)</script>"
-FIGURES = ["fit", "order", "singular_values", "bode", "step", "poles", "residuals", "cross_correlation"]
+FIGURES = ["fit", "bode", "step", "poles", "order", "singular_values", "residuals", "cross_correlation"]
 
 
 @pytest.fixture(autouse=True)
@@ -59,14 +59,14 @@ def test_the_page_in_a_browser(page):
             drawn = tab.evaluate("[...document.images].map(image => image.naturalWidth > 0 && image.height > 100)")
             assert drawn == [True] * len(FIGURES)
         assert tab.locator("script, h1 b").count() == 0
-        assert f"reproduces {HOSTILE_OUTPUT} with a good fit" in tab.locator(".verdict").inner_text()
+        assert f"reproduces {HOSTILE_OUTPUT} with a fit of 9" in tab.locator(".verdict").inner_text()
     assert not faults
     assert {url for url in requests if not url.startswith("data:")} == {page.as_uri()}
 
 
 def test_the_verdict_comes_first_and_names_stay_text_in_figures(page):
     html = page.read_text()
-    assert html.index("A model of order 1") < html.index("<figure")
+    assert html.index("Verdict: good") < html.index("<figure")
     assert "<script" not in html
     assert "http" not in re.sub(r"data:image[^\"]*|http-equiv", "", html)
     first = base64.b64decode(re.search(r'src="data:image/svg\+xml;base64,([^"]*)', html)[1]).decode()
@@ -78,9 +78,9 @@ def test_plot_draws_the_same_figures(fit):
     assert [figure.get_label() for figure in figures] == FIGURES
     measured = figures[0].axes[0].lines[0].get_ydata()
     np.testing.assert_array_equal(measured, plant_log()["y"])
-    time, step = figures[4].axes[0].lines[0].get_data()
+    time, step = figures[2].axes[0].lines[0].get_data()
     np.testing.assert_allclose(step, 2 * (1 - 0.8 ** (time / 0.5)), atol=0.03)
-    assert figures[4].axes[0].collections
+    assert figures[2].axes[0].collections
     with pytest.raises(rw.InputError, match="only must be one of 'fit'"):
         rw.plot(fit, only="nyquist")
 
@@ -99,15 +99,15 @@ def test_verdicts_follow_the_evidence():
     log, rng = plant_log(), np.random.default_rng(1)
     noise = describe(rw.identify(rng.normal(size=200), log["u"]))
     assert (noise.grade, "Do not rely" in noise.verdict) == ("poor", True)
-    assert any("poor fit" in warning.lower() for warning in noise.warnings)
+    assert (noise.trust, [finding.code for finding in noise.findings]) == ("unusable", ["no_effect"])
     ((dynamics,),) = (section.parts for section in noise.sections if section.title == "Dynamics")
     assert "No effect of the inputs" in dynamics
     tone = rw.identify([np.sin(0.3 * np.arange(90) + phase) + 0.01 * rng.normal(size=90) for phase in (0, 2)])
-    assert "one step ahead with a good fit" in describe(tone).verdict
+    assert "one step ahead with a fit of 9" in describe(tone).verdict
     assert len(rw.plot(tone, only=["fit", "bode", "residuals"])) == 3
     loaded = describe(rw.load(Path(__file__).parents[1] / "io" / "fixtures" / "version-1.json"))
-    assert (loaded.grade, dict(loaded.facts)["Dead time"]) == (None, "1.5 s")
-    assert "3 states of it dead time" in loaded.verdict
+    assert loaded.trust == "doubtful"
+    assert all(text in loaded.verdict for text in ("a dead time of 1.5 s", "a release that gave no verdict"))
 
 
 @pytest.mark.parametrize("dt", [0, 0.05])

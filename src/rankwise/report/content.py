@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from rankwise.identification.result.findings import Finding, Trust
+
 Grade = Literal["good", "fair", "poor"]
 
 
@@ -30,12 +32,16 @@ class Chart:
 
 @dataclass(frozen=True)
 class Listing:
-    """A table. Floats are shown to four digits; the row with the index ``marked`` stands out."""
+    """A table. Floats are shown to four digits; the row with the index ``marked`` stands out.
+
+    It spans the page if it is ``wide`` or has many columns.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
     marked: int | None = None
+    wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,10 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """A verdict in plain words, the few ``facts`` (label and value) behind it, and the evidence."""
+    """A verdict in plain words, the few ``facts`` (label and value) behind it, and the evidence.
+
+    A result that has ``trust`` and ``findings`` leads with them, and its ``warnings`` are then only the other doubts.
+    """
 
     title: str
     verdict: str
@@ -64,6 +73,8 @@ class Report:
     facts: Sequence[tuple[str, Any]] = ()
     warnings: Sequence[str] = ()
     sections: Sequence[Section] = ()
+    trust: "Trust | None" = None
+    findings: Sequence["Finding"] = ()
 
     @property
     def charts(self) -> list[Chart]:

@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rankwise.identification.result.identification import Candidate
 from rankwise.identification.result.score import Score
 from rankwise.identification.result.validation import SIGNIFICANCE, Validation
-from rankwise.report.content import Chart
+from rankwise.report.content import Chart, Listing
 from rankwise.report.figures import GREY, label, log_scale, thinned, top_legend, whole_ticks
 from rankwise.results import Array
 
@@ -42,10 +41,8 @@ def comparison_chart(score: Score, dt: float) -> Chart:
         for axes, signal, name in zip(panels[len(outputs) :], u.T, inputs, strict=False):
             axes.plot(*thinned(time, signal), color="C2", linewidth=1, drawstyle="steps-post")
             axes.set_ylabel(label(name), fontsize=8.5)
+        spans = np.flatnonzero(np.diff(np.concatenate([[False], *score.scored, [False]]))).reshape(-1, 2)
         for axes in panels:
-            spans = [
-                (a + first, b) for a, b, first in zip(edges, edges[1:], score.start, strict=False) if a + first < b
-            ]
             for number, (begin, end) in enumerate(spans[:_MOST_MARKED] if score.basis == "held-out" else []):
                 name = "" if number else "held out"
                 axes.axvspan(dt * begin, dt * (end - 1), color="C4", alpha=0.14, linewidth=0, label=name)
@@ -58,21 +55,22 @@ def comparison_chart(score: Score, dt: float) -> Chart:
 
     caption = f"Measured and {modelled}{', from the inputs alone' * bool(inputs)}."
     if score.basis == "held-out" and inputs:
-        caption += " The line is that of a model identified without the shaded part."
+        caption += " The line is that of a model identified without the shaded samples."
     caption += " Dotted lines part the experiments." * (len(data.y) > 1)
     caption += " Only the first channels are shown." * ((outputs, inputs) != (data.outputs, data.inputs))
     return Chart("fit", caption, draw, 0.9 + 1.8 * len(outputs) + 0.85 * len(inputs), wide=True)
 
 
-def order_chart(candidates: Sequence[Candidate]) -> Chart:
-    """Error against order, with the choice marked."""
+def order_chart(orders: Listing) -> Chart:
+    """The table of error against order, with the choice marked."""
 
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
-        order, error, chosen = np.array(sorted(candidates), dtype=float).T
+        order, error = np.array(orders.rows, dtype=float).T
+        chosen = np.arange(len(order)) == orders.marked
         error = np.where(np.isfinite(error), error, np.nan)
         axes.plot(order, error, "o-", color=GREY, markersize=4, label="tried")
-        axes.plot(order[chosen > 0], error[chosen > 0], "o", color="C0", markersize=9, label="chosen")
+        axes.plot(order[chosen], error[chosen], "o", color="C0", markersize=9, label="chosen")
         positive = error[error > 0]
         if positive.size and positive.max() > 10 * positive.min():
             log_scale(axes, "y")

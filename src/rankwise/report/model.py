@@ -150,8 +150,9 @@ def rate_listing(poles: Array, dt: float, standard_error: Array | None = None) -
 
 
 def with_interval(value: float, swing: float) -> float | str:
-    """``value ± swing``, or the value alone where the swing is unknown."""
-    return f"{shown(float(value))} ± {float(f'{swing:.2g}'):g}" if np.isfinite([value, swing]).all() else float(value)
+    """``value ± swing``, or the value alone where the swing is unknown or none."""
+    known = np.isfinite([value, swing]).all() and swing
+    return f"{shown(float(value))} ± {float(f'{swing:.2g}'):g}" if known else float(value)
 
 
 def gain_listing(system: System, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None) -> Listing:

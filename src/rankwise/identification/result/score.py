@@ -1,16 +1,18 @@
 """One honest figure for each output of an identified model: its fit on the best evidence at hand."""
 
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from rankwise.identification.result.findings import Finding, verdict
 from rankwise.identification.result.identification import Identification
 from rankwise.identification.result.validation import Validation
 from rankwise.measurements import Measurements, close_input_gaps
 from rankwise.results import Array
 
-# A fit of 80 % leaves 4 % of the variance unexplained, and one of 60 % a sixth.
-GOOD_FIT, FAIR_FIT = 80.0, 60.0
+# A fit of 60 % leaves a sixth of the variance unexplained, and one of 10 % is hardly better than the mean.
+FAIR_FIT, NO_FIT = 60.0, 10.0
 _SAMPLES = {
     "held-out": "samples that the model was not fitted to",
     "validation": "the validation record",
@@ -21,7 +23,7 @@ _SAMPLES = {
 class Score(NamedTuple):
     """The fit in percent for each output, and the comparison behind it.
 
-    ``basis`` says which samples were scored. ``start`` is the first of them in each experiment of ``data``.
+    ``basis`` says which samples were scored, and ``scored`` marks them in each experiment of ``data``.
     """
 
     basis: Literal["held-out", "validation", "fitted"]
@@ -29,29 +31,20 @@ class Score(NamedTuple):
     validation: Validation
     data: Measurements
     simulated: tuple[Array, ...]
-    start: tuple[int, ...]
-
-    @property
-    def grade(self) -> Literal["good", "fair", "poor"]:
-        """By the mean over the outputs; but one poor output rules out "good"."""
-        known = self.fit_percent[~np.isnan(self.fit_percent)]
-        if not known.size or known.mean() < FAIR_FIT:
-            return "poor"
-        return "good" if known.mean() >= GOOD_FIT and known.min() >= FAIR_FIT else "fair"
+    scored: tuple[Array, ...]
 
     @property
     def samples(self) -> str:
         """The basis in words."""
         return _SAMPLES[self.basis]
 
+    @property
+    def grade(self) -> str:
+        known = self.fit_percent[~np.isnan(self.fit_percent)]
+        return "poor" if not known.size or known.mean() < FAIR_FIT else "good" if known.mean() >= 80 else "fair"
+
     def warnings(self, fit: Identification) -> list[str]:
-        """A sentence on the outputs that fit poorly, unless the model's own warnings say so already."""
-        pairs = zip(self.data.outputs, self.fit_percent, strict=True)
-        poor = [f"{name} ({percent_text(percent)} %)" for name, percent in pairs if percent < FAIR_FIT]
-        if not poor or any("poor fit" in warning.lower() for warning in fit.warnings):
-            return []
-        cause = "Much of it is noise" if fit.output_only else "An input may be missing or wrong, or the plant nonlinear"
-        return [f"Poor fit for {', '.join(poor)} on {self.samples}. {cause}."]
+        return []
 
 
 def percent_text(value: float) -> str:
@@ -70,13 +63,46 @@ def score(fit: Identification, other: Measurements | None = None) -> Score | Non
         return None
     y, u = list(data.y), None if fit.output_only else list(data.u)
     if held_out is None:
-        validation, simulated, start = fit.validate(y, u), tuple(fit.simulate(u, y)), (0,) * len(y)
+        validation, simulated = fit.validate(y, u), tuple(fit.simulate(u, y))
+        scored = tuple(np.ones(len(part), dtype=bool) for part in y)
     else:
-        validation, simulated, start = held_out.validation, held_out.simulated, held_out.start
+        validation, simulated, scored = held_out.validation, held_out.simulated, held_out.scored
     percent = validation.fit_percent
     if fit.output_only:
         percent, simulated = validation.prediction_fit_percent, tuple(fit.predict(y))
     basis: Literal["held-out", "validation", "fitted"] = (
         "held-out" if held_out is not None else "fitted" if other is None else "validation"
     )
-    return Score(basis, percent, validation, data, simulated, start)
+    return Score(basis, percent, validation, data, simulated, scored)
+
+
+def validated(fit: Identification, scored: Score) -> Identification:
+    """``fit`` with one more finding if it fails on a validation record, which its own verdict never saw.
+
+    A record with smaller moves has a lower fit for the same noise. So the error must also be twice that on the model's
+    own record, where the model then errs by more than the noise.
+    """
+    if scored.basis != "validation" or fit.data is None:
+        return fit
+    own = score(fit, fit.data)
+    assert own is not None
+    poor = (scored.fit_percent < FAIR_FIT) & (_misfit(scored) > 2 * _misfit(own))
+    if not poor.any():
+        return fit
+    pairs = zip(np.array(scored.data.outputs)[poor], scored.fit_percent[poor], strict=True)
+    names = ", ".join(f"{name} ({percent_text(percent)} %)" for name, percent in pairs)
+    finding = Finding(
+        "poor_fit",
+        f"Poor fit for {names} on the validation record, with over twice the error on the model's own record.",
+        "Check that both logs are of one plant at one operating point. If they are, identify from both together.",
+        "unusable" if np.nanmax(scored.fit_percent) < NO_FIT else "doubtful",
+    )
+    findings = (finding, *fit.findings)
+    return replace(fit, trust=verdict(findings), findings=findings, warnings=(str(finding), *fit.warnings))
+
+
+def _misfit(scored: Score) -> Array:
+    """The root mean square error of each output."""
+    errors = np.concatenate(scored.data.y) - np.concatenate(scored.simulated)
+    seen = ~np.isnan(errors)
+    return np.asarray(np.hypot.reduce(np.where(seen, errors, 0.0)) / np.sqrt(np.maximum(seen.sum(axis=0), 1)))
