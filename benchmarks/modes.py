@@ -11,6 +11,7 @@ import logging
 import sys
 import time
 import warnings
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -64,17 +65,21 @@ def ours(y, u, dt):
 def pyoma2(y, u, dt):
     """Covariance-driven subspace identification up to order 50, and its default clustering of the poles."""
     from pyoma2.algorithms import SSI
-    from pyoma2.algorithms.data.run_params import Clustering, Step1, Step2, Step3
+    from pyoma2.algorithms.data.run_params import Clustering, SSIRunParams, Step1, Step2, Step3
     from pyoma2.setup import SingleSetup
 
     logging.disable(logging.INFO)
+    # With one sensor a shape has no phase to judge, and pyOMA2's tests of it would reject every pole.
+    limits = {} if y.shape[1] > 1 else {"mpc_lim": None, "mpd_lim": None}
+    first = Step1(hc_dict=Step1().hc_dict | limits)
     setup = SingleSetup(y, fs=1 / dt)
-    method = SSI(name="ssi", method="cov" if u is None else "IOcov", br=max(30, 60 // y.shape[1]), ordmax=50, U=u)
+    settings = {"br": max(30, 60 // y.shape[1]), "ordmax": 50, "hc": SSIRunParams().hc | limits}
+    method = SSI(name="ssi", method="cov" if u is None else "IOcov", U=u, **settings)
     setup.add_algorithms(method)
     with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         setup.run_all()
-        method.add_clustering(Clustering(name="default", steps=(Step1(), Step2(), Step3())))
+        method.add_clustering(Clustering(name="default", steps=(first, Step2(), Step3())))
         method.run_clustering("default")
     found = method.result.clustering_results["default"]
     return Modes(found.Fn, found.Xi, np.transpose(found.Phi))
@@ -119,15 +124,18 @@ def frames(seeds, tools):
 
 def aircraft(tools):
     """The truth is unknown, so this lists what each tool finds in the band that the shaker drove, 2 to 15 Hz."""
-    force, _, y = np.loadtxt(SHARED / "data/records/f16.csv", delimiter=",", skiprows=1).T[..., None]
-    rows = []
-    for logged, u in (("yes", force), ("no", None)):
-        for name, tool in tools.items():
-            start, found = time.process_time(), tool(y, u, 0.0025)
-            pairs = sorted(zip(found.frequency, found.damping, strict=True))
-            inside = [f"{hertz:.2f} ({100 * ratio:.1f})" for hertz, ratio in pairs if 2 <= hertz <= 15]
-            rows.append([logged, name, ", ".join(inside), len(pairs) - len(inside), time.process_time() - start])
-    print_table("F-16", ["Force logged", "Tool", "Hz (damping in %)", "Outside the band", "CPU s"], rows)
+    whole, rows = np.loadtxt(SHARED / "data/records/f16.csv", delimiter=",", skiprows=1), []
+    # An analyst would first decimate a record that is sampled so far above its band.
+    for (rate, values), logged, name in product(
+        {400: whole, 50: signal.decimate(whole, 8, axis=0)}.items(), ("yes", "no"), tools
+    ):
+        start = time.process_time()
+        found = tools[name](values[:, [2]], values[:, [0]] if logged == "yes" else None, 1 / rate)
+        pairs = sorted(zip(found.frequency, found.damping, strict=True))
+        inside = [f"{hertz:.2f} ({100 * ratio:.1f})" for hertz, ratio in pairs if 2 <= hertz <= 15]
+        rows.append([rate, logged, name, ", ".join(inside), len(pairs) - len(inside), time.process_time() - start])
+    header = ["Sampled at (Hz)", "Force logged", "Tool", "Modes in Hz (damping in %)", "Outside the band", "CPU s"]
+    print_table("F-16", header, rows)
 
 
 if __name__ == "__main__":

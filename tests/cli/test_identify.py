@@ -123,7 +123,7 @@ def test_exit_status(cli, monkeypatch, failure, status):
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr("rankwise.io.signals.read_signals", fail)
+    monkeypatch.setattr("rankwise.io.setpoints.read_signals", fail)
     assert cli("identify", "log.csv").exit_code == status
 
 
@@ -241,8 +241,8 @@ def test_the_step_test_of_the_tclab(cli, shared):
     assert "repeated time stamp" in Path("a.html").read_text()
 
 
-def test_the_motor_log_gets_a_warning_of_a_poor_fit(cli, shared):
+def test_the_motor_log_is_unusable(cli, shared):
     run = cli("identify", shared / "data/logs/dc_motor_arduino_serial.csv", "-u", "MotorPWM", "-y", "Encoder")
     assert run.exit_code == 0
-    assert "poor_fit" in run.stdout
-    assert "poor fit" in run.stderr.lower()
+    assert run.stdout.startswith("Verdict: unusable")
+    assert "no better than the mean" in run.stderr

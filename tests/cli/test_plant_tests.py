@@ -94,7 +94,7 @@ def test_a_loop_at_a_constant_setpoint_is_unusable_wherever_it_is_shown(cli):
 
 def test_a_validation_record_lowers_the_verdict_only_if_the_model_errs_there(cli):
     rng, log = np.random.default_rng(3), plant_log()
-    quiet = plant_log(seed=1)[["u", "y"]] / 100
+    quiet = log.assign(u=log["u"][0], y=log["y"][0])
     quiet["y"] += rng.normal(0, 0.1, len(log))
     log["y"] += rng.normal(0, 0.1, len(log))
     for name, frame in (("log", log), ("quiet", quiet), ("other", plant_log(seed=1, pole=-0.5))):

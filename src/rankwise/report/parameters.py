@@ -82,7 +82,7 @@ def parameter_document(fit: Identification) -> dict[str, Any]:
         return {name: vars(value) if isinstance(value, Estimate) else value for name, value in values.items()}
 
     modes = {name: value for name, value in vars(fit.modes()).items() if name != "outputs"}
-    document = {
+    document: dict[str, Any] = {
         "formulas": formulas(fit),
         "modes": [dict(zip(modes, row, strict=True)) for row in zip(*modes.values(), strict=True)],
     }
@@ -99,7 +99,8 @@ def _cells(estimate: Estimate | None) -> list[float | str]:
 
 
 def _process_listing(fit: Identification) -> Listing:
-    export, rows = fit._export, []
+    export = fit._export
+    rows: list[list[Any]] = []
     for output, pairs in zip(export.outputs, export.pairs, strict=True):
         for name, pair in zip(export.inputs, pairs, strict=True):
             # An underdamped pair has its one time constant twice.

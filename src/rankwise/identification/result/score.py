@@ -11,8 +11,8 @@ from rankwise.identification.result.validation import Validation
 from rankwise.measurements import Measurements, close_input_gaps
 from rankwise.results import Array
 
-# A fit of 60 % leaves a sixth of the variance unexplained, and one of 10 % is hardly better than the mean.
-FAIR_FIT, NO_FIT = 60.0, 10.0
+# A fit of 60 % leaves a sixth of the variance unexplained.
+FAIR_FIT = 60.0
 _SAMPLES = {
     "held-out": "samples that the model was not fitted to",
     "validation": "the validation record",
@@ -95,7 +95,7 @@ def validated(fit: Identification, scored: Score) -> Identification:
         "poor_fit",
         f"Poor fit for {names} on the validation record, with over twice the error on the model's own record.",
         "Check that both logs are of one plant at one operating point. If they are, identify from both together.",
-        "unusable" if np.nanmax(scored.fit_percent) < NO_FIT else "doubtful",
+        "unusable" if poor.all() else "doubtful",
     )
     findings = (finding, *fit.findings)
     return replace(fit, trust=verdict(findings), findings=findings, warnings=(str(finding), *fit.warnings))
