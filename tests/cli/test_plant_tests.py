@@ -38,7 +38,7 @@ def _bump_test(tmp_path, monkeypatch):
 
 
 def test_a_bump_test_gives_its_formula_and_code_with_the_dead_time_apart(cli):
-    run = cli("identify", "bump.csv", "--process", "--report", "page.html")
+    run = cli("identify", "bump.csv", "--form", "P2D", "--report", "page.html")
     assert run.stdout.startswith("Verdict: good")
     written = re.search(r"(\S+) e\^\(-(\S+) s\) / \(\((\S+) s \+ 1\)\((\S+) s \+ 1\)\)", run.stdout)
     assert list(map(float, written.groups())) == pytest.approx([2.1, 14, 62, 18], rel=0.02)
@@ -94,7 +94,7 @@ def test_a_loop_at_a_constant_setpoint_is_unusable_wherever_it_is_shown(cli):
 
 def test_a_validation_record_lowers_the_verdict_only_if_the_model_errs_there(cli):
     rng, log = np.random.default_rng(3), plant_log()
-    quiet = log.assign(u=log["u"][0], y=log["y"][0])
+    quiet = log.assign(u=5.0, y=20.0)
     quiet["y"] += rng.normal(0, 0.1, len(log))
     log["y"] += rng.normal(0, 0.1, len(log))
     for name, frame in (("log", log), ("quiet", quiet), ("other", plant_log(seed=1, pole=-0.5))):
