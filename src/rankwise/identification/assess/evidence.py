@@ -22,8 +22,10 @@ from rankwise.results import Array
 SETTLING = 4.0
 # An effect matters to an engineer from this share of an output's spread, and spoils a model from twice that.
 MATTERS = 0.05
-# A step response is vague from this relative standard error.
+# A step response is vague from this relative standard error, so that a good one is seldom off by a quarter.
 VAGUE = 0.08
+# A fit is poor from this expected relative error, which leaves a sixth of the variance.
+POOR = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +108,12 @@ class Evidence:
         value, error = self.step
         return np.asarray(np.nan_to_num(error / value, nan=np.inf, posinf=np.inf))
 
+    def trust_for(self, vagueness: float) -> Trust:
+        """A model with an unsure step response is still of use for inputs like the record's, if it fits those."""
+        if vagueness < VAGUE:
+            return "good"
+        return "unusable" if vagueness > 0.5 and self.error.min() > POOR else "doubtful"
+
     @cached_property
     def idle(self) -> Array:
         """For each input, whether its effect is significant at no frequency."""
@@ -171,11 +179,6 @@ class Evidence:
     @cached_property
     def exact(self) -> bool:
         return bool(np.nanmax(np.abs(self.residual)) < 1e-7)
-
-
-def trust_for(vagueness: float) -> Trust:
-    """By the relative standard error of the step response. A good model is seldom off by three times ``VAGUE``."""
-    return "good" if vagueness < VAGUE else "doubtful" if vagueness < 0.5 else "unusable"
 
 
 def listed(names: Sequence[str] | Array, flags: Sequence[bool] | Array) -> str:

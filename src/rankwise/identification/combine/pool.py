@@ -70,6 +70,8 @@ def _variants(plan: Plan, pilot: StateSpace, weighting: Weighting) -> list[dict[
         """Whether the errors stay small enough for the score to give such a candidate any weight."""
         return minimise(minimise(pilot.assuming(**change), weighting, 0)[0], weighting, 1)[1] < 2 * cost
 
-    starts = [plan.starts[0], *(start for start in plan.starts[1:] if holds(start=start))]
+    # An assumption that holds saves the parameters that extrapolate worst, so it gets twice the turns.
+    assumed = [start for start in plan.starts[1:] if holds(start=start)]
+    starts = [*assumed, plan.starts[0], *assumed]
     direct = [False] if not plan.assumptions.feedthrough else [False, True] if holds(feedthrough=False) else [True]
     return [{"start": start, "feedthrough": feedthrough} for feedthrough, start in product(direct, starts)]

@@ -45,7 +45,8 @@ class Reducer:
 
     def __init__(self, prepared: Prepared, mean: Average) -> None:
         self._record, self._mean = prepared.working, mean
-        uncertain = np.maximum((mean.error - mean.noise)[:, None], TOLERANCE * mean.spread)
+        # Where the candidates part ways on inputs unlike the record's, the average is not worth following closely.
+        uncertain = np.maximum(np.minimum(mean.error - mean.noise, mean.noise)[:, None], TOLERANCE * mean.spread)
         self._allowed = TOLERANCE * uncertain + TOLERANCE**2 * mean.noise[:, None] + ROUNDING
         self._weighting = _ByTolerance(mean.probe, self._allowed)
 

@@ -120,12 +120,13 @@ def with_prior(products: Array, point: Linearisation, linear: Array, strength: f
 
 
 def minimise(
-    model: M, weighting: Weighting, iterations: int, strength: float = 1.0, tol: float = 0.1
+    model: M, weighting: Weighting, iterations: int, strength: float = 1.0, tol: float = 0.1, goal: float = np.inf
 ) -> tuple[M, float]:
-    """Lower the penalised sum of squares until a step gains less than ``tol``. No iteration fits the linear part alone.
+    """Lower the penalised sum of squares until a step gains less than ``tol``, or ``goal`` is out of reach.
 
     Each trial is judged with its linear parameters at their best, which the same normal equations give. This is
-    variable projection at the price of one pass over the record for each step.
+    variable projection at the price of one pass over the record for each step. With no iteration, only the linear
+    parameters are fitted.
     """
     best, trial, cost, damping, count = model, model, np.inf, 1e-3, len(model.linear)
     for iteration in range(iterations + 1):
@@ -142,7 +143,8 @@ def minimise(
         if len(total) == count + 1 or not np.isfinite(cost) or abs(gain) < tol or damping > 1e3:
             break
         step = _damped_step(base, equations, count, damping)
-        if cost - (equations[-1, -1] - step @ equations[:-1, -1]) < tol and damping <= 1e-3:
+        promised = cost - (equations[-1, -1] - step @ equations[:-1, -1])
+        if damping <= 1e-3 and (promised < tol or (iteration > 0 and cost - 3 * promised > goal)):
             break
         trial = base.stepped(step)
     return best, cost

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rankwise.identification.estimation.least_squares import minimise, residual
-from rankwise.identification.estimation.noise import ROUNDING, Arma
+from rankwise.identification.estimation.noise import MOST_LAGS, ROUNDING, Arma
 from rankwise.identification.estimation.prediction_error import WEAK, Fit, fit_prediction
 from rankwise.identification.estimation.process import Process, process_of
 from rankwise.identification.estimation.process_pair import Form, Pair, pair_of
@@ -18,53 +18,67 @@ from rankwise.identification.prepare.plan import Onset, Prepared
 
 def propose(prepared: Prepared) -> Iterator[Process]:
     """The best model, and those that the record can hardly tell from it."""
-    plan, record = prepared.plan, prepared.working
-    if not plan.onsets:
-        return
-    found = [_search(prepared, record.output(k), onsets) for k, onsets in enumerate(plan.onsets)]
-    assumptions = found[0][0].model.signals.assumptions
-    for rank in range(max(map(len, found))):
-        parts = [fits[min(rank, len(fits) - 1)].model for fits in found]
+    plan, record, found = prepared.plan, prepared.working, []
+    for output, onsets in enumerate(plan.onsets):
+        models, described = _search(prepared, record.output(output), onsets)
+        if not described and len(plan.onsets) > 1:
+            return
+        found.append(models)
+    for rank in range(max(map(len, found), default=0)):
+        parts = [models[min(rank, len(models) - 1)] for models in found]
         pairs = tuple(pair for part in parts for pair in part.pairs)
-        yield Process(pairs, np.vstack([part.D for part in parts]), record.signals(assumptions))
+        yield Process(pairs, np.vstack([part.D for part in parts]), record.signals(parts[0].signals.assumptions))
 
 
-def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> list[Fit[Process]]:
-    """The forms of one output, best first."""
+def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tuple[list[Process], bool]:
+    """The models of one output, best first, and whether the best describes it well enough to be the answer."""
     request, inputs = prepared.request, len(onsets)
     signals = record.signals(prepared.plan.assumptions._replace(delay=(0,) * inputs, feedthrough=False))
     delayed = request.delay is None and (request.form is None or request.form.delay)
     pairs = tuple(pair_of(Form(1, delay=delayed), [onset.time_constant], onset.delay * delayed) for onset in onsets)
     first = minimise(process_of(pairs, signals), Weighting(record, [Arma(variance=WEAK)]), 3, WEAK, 1.0)[0]
-    best = fit_prediction(first, prediction_weighting(record, residual(first)))
-
-    def tried(channel: int, form: Form, parent: Fit[Process]) -> Fit[Process]:
-        others, weighting = parent.model.pairs, parent.weighting
-        starts = [(*others[:channel], pair, *others[channel + 1 :]) for pair in _starts(others[channel], form)]
-        fits = [minimise(process_of(pairs, signals), weighting, 0, WEAK) for pairs in starts]
-        return fit_prediction(min(fits, key=lambda fit: fit[1])[0], weighting, best.bic, rounds=3)
-
+    best = fit_prediction(first, prediction_weighting(record, residual(first)), rounds=2)
     if request.form is not None:
         for channel in range(inputs):
-            best = tried(channel, request.form._replace(delay=delayed), best)
-        return [best]
-    # A plant that an ARX model of the same record predicts far better than a process model is no process.
+            model = _reformed(best, channel, request.form._replace(delay=delayed), np.inf)[0]
+            best = fit_prediction(model, best.weighting)
+        return [best.model], True
+    # A plant that an ARX model predicts far better than a process model does is no process.
     costs, covariances = arx_orders(record.filled().aligned(prepared.plan.assumptions.delay), horizon(record))
-    hopeless = (
-        np.inf if request.process else record.values * (np.log(covariances[np.argmin(costs), 0, 0] + ROUNDING) + 1)
-    )
-    fits, expanded = {_forms(best.model): best}, set[tuple[Form, ...]]()
-    while (key := _forms(best.model)) not in expanded and len(expanded) < 3 + inputs:
-        expanded.add(key)
+    arx = covariances[np.argmin(costs), 0, 0] + ROUNDING
+    found, price = {_forms(best.model): (best.model, best.bic)}, np.log(record.values)
+    for turn in range(3 + inputs):
+        parent = best
         for channel in range(inputs):
-            parent, key = best, _forms(best.model)
+            # The neighbours are compared under their parent's noise model, and only the best gets one of its own.
+            key, children = _forms(best.model), []
+            own = minimise(best.model, best.weighting, 0, WEAK)[1] + price * best.model.parameters
             for form in _neighbours(key[channel], optional_delay=delayed and not request.process):
-                if (child := (*key[:channel], form, *key[channel + 1 :])) not in fits:
-                    fits[child] = tried(channel, form, parent)
-            best = min(fits.values(), key=lambda fit: fit.bic)
-        if best.bic > hopeless and len(expanded) > 1:
+                if (*key[:channel], form, *key[channel + 1 :]) not in found:
+                    model, cost = _reformed(best, channel, form, min([own, *(each[1] for each in children)]))
+                    children.append((model, cost))
+                    found[_forms(model)] = model, best.bic + cost - own
+            model, cost = min(children, key=lambda each: each[1], default=(best.model, np.inf))
+            if cost < own + price:
+                fit = fit_prediction(model, best.weighting, best.bic, rounds=3)
+                found[_forms(model)], best = (fit.model, fit.bic), min(best, fit, key=lambda each: each.bic)
+        noise = best.weighting.noise[0]
+        described = request.process or (noise.parameters <= MOST_LAGS // 2 and noise.variance < 2 * arx)
+        if best is parent or (turn and not described):
             break
-    return sorted((fit for fit in fits.values() if fit.bic <= best.bic + critical(1)), key=lambda fit: fit.bic)[:4]
+    close = sorted((each for each in found.values() if each[1] < best.bic + critical(1)), key=lambda each: each[1])
+    return [best.model, *(model for model, _ in close if model is not best.model)][: 4 if described else 1], described
+
+
+def _reformed(parent: Fit[Process], channel: int, form: Form, rival: float) -> tuple[Process, float]:
+    """With one pair in another form, and its sum of squares plus BIC's price. It stops when it can't near ``rival``."""
+    others, weighting = parent.model.pairs, parent.weighting
+    starts = [(*others[:channel], pair, *others[channel + 1 :]) for pair in _starts(others[channel], form)]
+    models = [process_of(pairs, parent.model.signals) for pairs in starts]
+    model, cost = min((minimise(each, weighting, 0, WEAK) for each in models), key=lambda fit: fit[1])
+    price = np.log(weighting.record.values)
+    model, cost = minimise(model, weighting, 8, WEAK, 0.5, rival + critical(1) - price * model.parameters)
+    return model, cost + price * model.parameters
 
 
 def _forms(model: Process) -> tuple[Form, ...]:

@@ -58,9 +58,12 @@ def refine(combined: Combined) -> Refined:
     fits = family_fits([promoted(model, prepared) for model in combined.processes], prepared)
     precise = combined.average.noise.max() < PRECISE
     if not prepared.request.process:
-        fits += _without_effect(prepared)
-        if tests is None or precise or prepared.plan.feedback or _plausible(tests, 2):
+        constant = _without_effect(prepared)
+        # The general fits are needed if one may be the answer, or to show that the inputs have an effect.
+        doubted = _least(constant) - critical(3) < min(_least(fits), steady.bic)
+        if tests is None or precise or doubted or prepared.plan.feedback or _plausible(tests, 2):
             fits += family_fits(_general(combined.likely, prepared), prepared, _least(fits))
+        fits += constant
     predictors = family_fits(_general(combined.predictors, prepared), prepared, min(_least(fits), steady.bic))
     escaping = [fit for fit in predictors if not driven or _escapes(fit, min(_least(fits), steady.bic))]
     fits += escaping * (not driven or not prepared.request.stable)

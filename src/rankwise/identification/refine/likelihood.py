@@ -57,13 +57,9 @@ def _changed(fit: Fit[Model], prepared: Prepared) -> Iterator[Fit[Model]]:
             # The noise model is held at first, which is cheap, and wrong only where a trend takes over its drift.
             limit = cost + price * (fit.model.parameters - model.parameters)
             model, after = minimise(model, fit.weighting, 0, WEAK)
-            for _ in range(3):
-                before = after
-                if after > limit:
-                    model, after = minimise(model, fit.weighting, 2, WEAK, max(0.3, (after - limit) / 10))
-                if after - limit > before - after or after <= limit:
-                    break
-            if after < limit + critical(1) or name == "trend":
+            if after > limit:
+                model, after = minimise(model, fit.weighting, 6, WEAK, 0.5, limit)
+            if after < limit + price / 2 or name == "trend":
                 yield (other := fit_prediction(model, fit.weighting, fit.bic))
                 if other.bic < fit.bic:
                     fit, improved = other, True

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rankwise.identification.assess.evidence import Evidence, trust_for
+from rankwise.identification.assess.evidence import Evidence
 from rankwise.identification.result.findings import Finding
 from rankwise.results import Array
 
@@ -18,7 +18,7 @@ def find(evidence: Evidence) -> Iterator[Finding]:
     if evidence.collinear.any() and not copies:
         names = evidence.inputs(evidence.collinear)
         message = f"The inputs {names} are collinear: they move together, so only their joint effect is sure."
-        trust = trust_for(evidence.vagueness[evidence.collinear].max())
+        trust = evidence.trust_for(evidence.vagueness[evidence.collinear].max())
         yield Finding("collinear_inputs", message, "Move them separately.", "doubtful" if trust == "good" else trust)
     for later, first in _copies(np.nan_to_num(record.y), np.array(data.outputs)[prepared.y_scale.vary]):
         message = f"Output '{later}' duplicates '{first}', so it adds no evidence."

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from rankwise.identification.assess.evidence import Evidence, trust_for
+from rankwise.identification.assess.evidence import Evidence
 from rankwise.identification.result.findings import Finding
 
 
@@ -20,7 +20,7 @@ def find(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("feedback", message, f"If there was a controller, the model is wrong. {remedy}", "doubtful")
     elif plan.feedback:
         message = "The inputs react to the outputs, which means feedback."
-        if (trust := trust_for(evidence.vagueness.max())) == "good" and evidence.refined.averaged:
+        if (trust := evidence.trust_for(evidence.vagueness.max())) == "good" and evidence.refined.averaged:
             trust, message = (
                 "doubtful",
                 f"{message} The noise is not simple enough for the fit to be sure to allow for it.",

@@ -4,12 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rankwise.identification.assess.evidence import MATTERS, Evidence
+from rankwise.identification.assess.evidence import MATTERS, POOR, Evidence
 from rankwise.identification.estimation.noise import correlation_time
 from rankwise.identification.result.findings import Finding
-
-# The expected relative errors at which a fit is poor, and at which it is no better than the mean.
-POOR, USELESS = 0.4, 0.9
 
 
 def find(evidence: Evidence) -> Iterator[Finding]:
@@ -27,12 +24,15 @@ def find(evidence: Evidence) -> Iterator[Finding]:
         cause, remedy = "noise on the measurement", "Use larger steps, or a better sensor."
     expected = (
         f"expect {100 * (1 - errors[worst]):.0f}% on new data"
-        if errors[worst] < USELESS
+        if errors[worst] < 1 - 2 * MATTERS
         else "it is no better than the mean"
     )
     message = f"Poor fit for {evidence.outputs(errors > POOR)}: {expected}. The cause is {cause}."
     # Noise and disturbances that the fit has modelled cost accuracy, and the standard errors already count that.
     modelled = not evidence.refined.averaged and evidence.nonlinear.max() < MATTERS
     yield Finding(
-        "poor_fit", message, remedy, "good" if modelled else "unusable" if errors.min() > USELESS else "doubtful"
+        "poor_fit",
+        message,
+        remedy,
+        "good" if modelled else "unusable" if errors.min() > 1 - 2 * MATTERS else "doubtful",
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rankwise.identification.assess.evidence import Evidence, trust_for
+from rankwise.identification.assess.evidence import Evidence
 from rankwise.identification.estimation.significance import critical
 from rankwise.identification.result.findings import Finding
 from rankwise.results import Array
@@ -26,8 +26,8 @@ def find(evidence: Evidence) -> Iterator[Finding]:
         yield Finding("weak_excitation", message, "Use steps, a sweep or a random signal.", "doubtful")
     explained = evidence.collinear | evidence.idle | narrow | bool(evidence.unsettled) | evidence.prepared.plan.feedback
     vagueness = evidence.vagueness * ~explained
-    if (trust := trust_for(vagueness.max())) != "good":
-        names = evidence.inputs([trust_for(each) != "good" for each in vagueness])
+    if (trust := evidence.trust_for(vagueness.max())) != "good":
+        names = evidence.inputs([evidence.trust_for(each) != "good" for each in vagueness])
         percent = min(200 * vagueness.max(), 100)
         message = f"Weak excitation: the step response to {names} is uncertain by {percent:.0f}% or more."
         remedy = f"Use larger steps or more of them, and hold each for {evidence.duration(evidence.settling)} or more."
