@@ -22,7 +22,7 @@ KINDS = (
 
 
 class Plant(NamedTuple):
-    """``gain (1 + lead s) exp(-delay s) / (s^integrator prod(1 + lag s))``, plus modes of ``(weight, rate, damping)``."""
+    """``gain (1 + lead s) exp(-delay s) / (s^integrator prod(1 + lag s))``, or ``(weight, rate, damping)`` modes."""
 
     gain: float
     lags: tuple = ()
@@ -100,7 +100,7 @@ def wander(rng, samples, time_constant):
 
 
 def in_automatic(plant, setpoint, noise, tightness=1.0):
-    """The input under a PI controller with Skogestad's tuning, or a milder one. The loop is solved as a power series."""
+    """The input under a PI controller with Skogestad's tuning or a milder one, with the loop as a power series."""
     lags, samples = plant.lags, len(setpoint)
     delay = plant.delay + 1 + abs(plant.lead) + (sum(lags) if plant.integrator else sum(lags[1:]))
     closed = (2 * delay + (0 if plant.integrator else lags[0] / 2)) / tightness
@@ -134,7 +134,7 @@ def trial(kind, seed):
         u = signal.chirp(time, rates[0] / 20, 3000, min(rates[-1] / 3.5, 0.45), "logarithmic", phi=-90)
     else:
         count = rng.integers(1, 4) if kind == "bump test" else rng.integers(4, 8)
-        u = steps(rng, (plant.settling + plant.delay) * (2 if kind == "in automatic" else 1), count + 0)
+        u = steps(rng, (plant.settling + plant.delay) * (2 if kind == "in automatic" else 1), count)
         u = np.append(u, np.full(max(0, int(3.2 * plant.delay) - len(u)), u[-1]))
     setpoint = u if kind == "in automatic" else None
     size = np.std(u if kind == "in automatic" else plant.respond(u))
@@ -155,7 +155,7 @@ def trial(kind, seed):
 
 
 def told_the_structure(case):
-    """A prediction-error fit that starts from the true plant, at rest, with first-order ARMA noise where there is any."""
+    """A prediction-error fit from the true plant at rest, with first-order ARMA noise where the noise is coloured."""
     plant, y = case.plant, case.y
     coloured = case.kind in ("slow disturbance", "in automatic", "deadband", "quantised", "noisy input")
     ramp = np.column_stack([np.ones(len(y)), np.arange(len(y)) / len(y)])[:, : 1 + plant.integrator]

@@ -61,6 +61,8 @@ def average(pool: Sequence[Validated], others: Sequence[Sequence[Simulator]]) ->
     """``others`` holds, for each proposer, the models that it fitted itself."""
     best = min(pool, key=lambda each: each.score)
     record = best.model.signals.record
+    errors = record.y - response(best.model)
+    independent = float(np.mean([np.isfinite(row).sum() / correlation_time(row) for row in errors]))
     costs = np.array([each.score + _extrapolation(each) for each in pool])
     shares = np.exp(costs.min() - costs)
     members = [each for each, share in zip(pool, shares, strict=True) if share > NEGLIGIBLE]
@@ -80,11 +82,10 @@ def average(pool: Sequence[Validated], others: Sequence[Sequence[Simulator]]) ->
                 weights.append(OTHERS * np.exp(-2 * excess) / len(group))
     blind = probe.elapsed < record.origin
     mean, spread = _geometric_median(np.stack(responses, axis=-1) * ~blind[:, None], np.array(weights))
-    noise, errors = misfit(mean), record.y - mean[:, : record.samples]
+    noise = misfit(mean)
     optimism = [_median(row, shares) for row in np.transpose([each.left_out - each.own for each in members])]
     # No fit can be less optimistic than one to white noise, whatever the folds happen to show.
     least = noise * (shares @ [each.model.parameters for each in members]) / record.values
-    independent = float(np.mean([np.isfinite(row).sum() / correlation_time(row) for row in errors]))
     spread = np.maximum(uniform_filter1d(spread, record.longest // FOLDS + 1), 0.0)
     mean[:, blind] = np.nan
     return Average(replace(probe, y=mean), noise, noise + np.maximum(optimism, least), spread, independent)

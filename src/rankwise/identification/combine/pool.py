@@ -8,9 +8,8 @@ import numpy as np
 
 from rankwise.identification.combine.cross_validation import Validated, Validator
 from rankwise.identification.estimation.least_squares import minimise, residual
-from rankwise.identification.estimation.noise import Arma
+from rankwise.identification.estimation.noise import Arma, correlation_time
 from rankwise.identification.estimation.prediction_error import WEAK
-from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.state_space import StateSpace, static
 from rankwise.identification.estimation.weighting import Weighting, prediction_weighting, simulation_weighting
 from rankwise.identification.prepare.plan import Plan, Prepared
@@ -19,6 +18,8 @@ from rankwise.identification.prepare.plan import Plan, Prepared
 WORK = 3e8
 # Cost budget: the orders whose best candidate has its poles refined, and the steps of that.
 REFINED = 3
+# What each parameter of the pilot must earn, counting only the independent samples: a test at the 5% level.
+PRICE = 4.0
 
 
 def validated_pool(prepared: Prepared, models: Sequence[StateSpace]) -> list[Validated]:
@@ -53,7 +54,10 @@ def _pilot(models: Sequence[StateSpace]) -> StateSpace:
     record = models[0].signals.record
     plain = Weighting(record, [Arma(variance=WEAK**2)] * len(record.y))
     fits = [minimise(model, plain, 0, WEAK) for model in models]
-    model = min(fits, key=lambda fit: record.values * np.log(max(fit[1], 1e-9)) + critical(1) * fit[0].parameters)[0]
+    # A smooth residual is worth few samples, and a pilot of high order would fit it away.
+    errors = np.where(record.seen, residual(min(fits, key=lambda fit: fit[1])[0]), np.nan)
+    independent = sum(np.isfinite(row).sum() / correlation_time(row) for row in errors)
+    model = min(fits, key=lambda fit: independent * np.log(max(fit[1], 1e-9)) + PRICE * fit[0].parameters)[0]
     for _ in range(REFINED + 1):
         weighting = simulation_weighting(record, residual(model))
         model, cost = minimise(model, weighting, REFINED, WEAK, record.values / 100)

@@ -70,7 +70,7 @@ def prepare(data: Measurements, request: Request) -> Prepared:
         feedthrough=bool(pairs) and not (controlled or setpoint is not None or loop.at_once),
     )
     orders = _orders(working, lags * len(whole.y), request, sum(total))
-    predictors = closed or not (pairs and request.stable)
+    predictors = closed or not request.stable
     plan = Plan(
         stride,
         lead,
@@ -126,7 +126,9 @@ def _dead_times(
     if any(delay):
         # The scan's few terms may buy with a dead time the phase that a plant of higher order has anyway.
         filled, lags = working.filled(), horizon(working)
-        if arx_orders(filled, lags)[0].min() < arx_orders(filled.aligned(delay), lags)[0].min() - critical(1):
+        plain, aligned = (arx_orders(each, lags)[0].min() for each in (filled, filled.aligned(delay)))
+        # Within its horizon an ARX model can hold the dead time itself, so there the dead time must earn its place.
+        if aligned > plain + critical(1) * (1 if max(delay) > lags else -1):
             delay = (0,) * inputs
     return lead, delay, tuple(tuple(scan.onset for scan in row) for row in found)
 

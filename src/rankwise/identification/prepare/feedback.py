@@ -118,10 +118,10 @@ def _clipped(rows: Array, used: Array) -> Array:
 
 
 def control_law(record: Record) -> tuple[bool, bool]:
-    """Whether a random input follows exactly from the outputs of the same sample, and whether that law integrates.
+    """Whether a random input follows exactly from the outputs of the same sample; and whether it is their integral.
 
     At a constant setpoint the controller is such a law, and so is a plant with feedthrough and no noise. Integral
-    action gives the controller away, as it would be a plant that no steady input moves.
+    action gives the controller away, even through rounding, as it would be a plant that no steady input moves.
     """
     lags, y = min(3, record.longest // 10), record.filled().y
     used = (record.elapsed >= lags) & (lags_of(record, record.seen, range(lags + 1)).all(axis=0))
@@ -129,12 +129,16 @@ def control_law(record: Record) -> tuple[bool, bool]:
         return False, False
     exact = integrates = False
     for row in record.u[:, None]:
-        own, steps = lags_of(record, row, range(1, lags + 1)), np.diff(row, prepend=row[:, :1])
-        outputs = lags_of(record, y, range(lags + 1))
-        innovation = unexplained(row, np.vstack([own, outputs[len(y) :]]), used)[:, used].var()
-        designed = np.mean(steps == 0) > 0.3 or not 1e-8 < innovation < 1 - critical(lags) / used.sum() - 0.1
-        if not designed and unexplained(row, np.vstack([own, outputs]), used)[:, used].var() < EXACT * innovation:
-            exact = True
-            moves = lags_of(record, steps, range(1, lags))
-            integrates |= unexplained(steps, np.vstack([moves, outputs]), used)[:, used].var() < EXACT * innovation
-    return exact, bool(integrates)
+        moves, changes = (signal - lags_of(record, signal, [1]) for signal in (row, y))
+        earlier = [lags_of(record, signal, range(1, lags)) for signal in (moves, changes)]
+        input_level, output_level = lags_of(record, row, [1]), lags_of(record, y, [1])
+        tables = [input_level, output_level], [changes], [changes, output_level], [changes, output_level, input_level]
+        innovation, proportional, integral, free = (
+            unexplained(moves, np.vstack(earlier + table), used)[:, used].var() for table in tables
+        )
+        # Steps, a sum of sinusoids and white noise are test signals, which no controller would make.
+        if np.mean(moves == 0) < 0.6 and EXACT**3 < innovation < 0.9:
+            exact |= free < EXACT * innovation
+            needed = proportional - integral > max(critical(len(y)) * integral / used.sum(), 3 * (integral - free))
+            integrates |= free < EXACT**0.5 * 2 * innovation and needed
+    return bool(exact), bool(integrates)

@@ -46,7 +46,7 @@ class Plan(NamedTuple):
         feedthrough: Whether a prediction-error fit may have one. It would take a controller's for the plant's.
         unexcited: Whether the inputs are those of a controller with integral action at a constant setpoint.
         invertible: Whether an exact law ties the inputs to the outputs, which may be a controller's.
-        predictors: Whether models in innovation form are tried, as ambient vibration and unstable plants need.
+        predictors: Whether the plant may be unstable, so that models in innovation form are tried.
     """
 
     stride: int

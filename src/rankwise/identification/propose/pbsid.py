@@ -6,10 +6,9 @@ import numpy as np
 
 from rankwise.identification.estimation.least_squares import solve_normal
 from rankwise.identification.estimation.regression import horizon, lag_covariance
-from rankwise.identification.estimation.sections import modal
-from rankwise.identification.estimation.state_space import StateSpace, unfitted
+from rankwise.identification.estimation.state_space import StateSpace
 from rankwise.identification.prepare.plan import Prepared
-from rankwise.identification.propose.subspace import aligned_guide, candidates, from_states
+from rankwise.identification.propose.subspace import aligned_guide, candidates, from_states, predictor
 from rankwise.results import Array
 
 
@@ -21,22 +20,21 @@ def propose(prepared: Prepared) -> Iterator[StateSpace]:
     to_state = _states(scatter, count, outputs, past)
     found = [from_states(to_state[:order], scatter, outputs) for order in plan.orders if 0 < order <= len(to_state)]
     yield from candidates(prepared, (each[:2] for each in found))
-    if plan.predictors:
+    if plan.predictors and len(guide.u):
         yield from _predictors(prepared, to_state[: max(plan.orders)], scatter, count)
 
 
 def _predictors(prepared: Prepared, to_state: Array, scatter: Array, count: int) -> Iterator[StateSpace]:
-    """Those of least BIC. With inputs, one is needed only if the plant is unstable, as no simulation can fit that."""
+    """Those of least BIC. One is needed only if the plant is unstable, as no simulation can fit that."""
     record, plan, request = prepared.working, prepared.plan, prepared.request
     outputs, dead = len(record.y), sum(plan.lead) + plan.stride * sum(plan.assumptions.delay)
     orders = [order for order in range(1, len(to_state) + 1) if request.allows(order + dead)]
     found = [from_states(to_state[:order], scatter, outputs) for order in orders]
     price = (2 * outputs + len(record.u)) * np.log(max(count, 2))
     found.sort(key=lambda each: count * np.linalg.slogdet(each.innovations)[1] + price * len(each.A))
-    signals = record.signals(plan.assumptions._replace(predictor=True, start="free", feedthrough=plan.feedthrough))
     for each in found[:3]:
-        if not len(record.u) or np.abs(np.linalg.eigvals(each.A)).max() > 1 + 1 / record.longest:
-            yield unfitted(*modal(each.closed, each.C), signals)
+        if np.abs(np.linalg.eigvals(each.A)).max() > 1 + 1 / record.longest:
+            yield predictor(prepared, each)
 
 
 def _states(scatter: Array, count: int, outputs: int, past: int) -> Array:

@@ -60,8 +60,19 @@ def from_states(to_state: Array, scatter: Array, outputs: int) -> Regressed:
     return Regressed(closed + update[:, y] @ c, c, closed, among[y, y] - reading @ among[plain, y])
 
 
-def projection(record: Record, past: int, future: int, canonical: bool) -> tuple[Array, Array, Array]:
-    """The observability matrix and the map from the past to the states, strongest first, and the past's scatter."""
+class Projection(NamedTuple):
+    """The observability matrix and the map from the past to the states, strongest first.
+
+    ``strengths`` are the squared canonical correlations, in CVA. ``scatter`` is that of the past and the present.
+    """
+
+    observability: Array
+    to_state: Array
+    strengths: Array
+    scatter: Array
+
+
+def projection(record: Record, past: int, future: int, canonical: bool) -> Projection:
     outputs, channels = len(record.y), len(record.y) + len(record.u)
     whole, count = lag_covariance(np.vstack([record.y, record.u]), record.spans, past + future)
     index = np.arange(len(whole)).reshape(-1, channels)
@@ -75,6 +86,13 @@ def projection(record: Record, past: int, future: int, canonical: bool) -> tuple
         values, vectors = np.linalg.eigh(own)
         values = np.sqrt(np.maximum(values, 0.0) + 1e-9 * abs(values[-1]) + 1e-30)
         root, inverse = vectors * values, vectors / values
-    directions = np.linalg.eigh(inverse.T @ cross.T @ foresight @ inverse)[1][:, ::-1]
+    strengths, directions = (part[..., ::-1] for part in np.linalg.eigh(inverse.T @ cross.T @ foresight @ inverse))
     head = slice((past + 1) * channels)
-    return root @ directions, (foresight @ inverse @ directions).T, whole[head, head]
+    return Projection(root @ directions, (foresight @ inverse @ directions).T, strengths, whole[head, head])
+
+
+def predictor(prepared: Prepared, found: Regressed) -> StateSpace:
+    """The model in innovation form that has the poles of this one's Kalman predictor."""
+    plan = prepared.plan
+    assumptions = plan.assumptions._replace(predictor=True, start="free", feedthrough=plan.feedthrough)
+    return unfitted(*modal(found.closed, found.C), prepared.working.signals(assumptions))

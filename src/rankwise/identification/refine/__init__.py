@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rankwise.identification.combine import Combined
-from rankwise.identification.estimation.least_squares import Model, minimise, response
+from rankwise.identification.estimation.least_squares import Model, minimise, residual, response
 from rankwise.identification.estimation.noise import MOST_LAGS, ROUNDING
 from rankwise.identification.estimation.prediction_error import WEAK, Fit, judged
 from rankwise.identification.estimation.process import Process
 from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.state_space import static
+from rankwise.identification.estimation.weighting import simulation_weighting
 from rankwise.identification.prepare.plan import Prepared
 from rankwise.identification.refine.covariance import covariance_of
 from rankwise.identification.refine.likelihood import family_fits, started
@@ -61,7 +62,7 @@ def refine(combined: Combined) -> Refined:
         constant = _without_effect(prepared)
         # The general fits are needed if one may be the answer, or to show that the inputs have an effect.
         doubted = _least(constant) - critical(3) < min(_least(fits), steady.bic)
-        if tests is None or precise or doubted or prepared.plan.feedback or _plausible(tests, 2):
+        if tests is None or precise or doubted or _plausible(tests, 2 + 2 * prepared.plan.feedback):
             fits += family_fits(_general(combined.likely, prepared), prepared, _least(fits))
         fits += constant
     predictors = family_fits(_general(combined.predictors, prepared), prepared, min(_least(fits), steady.bic))
@@ -94,9 +95,10 @@ def _steady(combined: Combined) -> Fit[Model]:
     limit = max(1, 1.3 * min(each.distance for each in reduced))
     model = min((each.model for each in reduced if each.distance <= limit), key=lambda model: model.parameters)
     fit = started(model)
-    if prepared.working is prepared.whole:
+    # Decimation loses nothing of the poles. If only a part of the record was searched, the rest improves them.
+    if (prepared.working.samples + len(prepared.whole.spans)) * prepared.plan.stride >= prepared.whole.samples:
         return fit
-    return judged(minimise(fit.model, fit.weighting, 4, tol=1.0)[0])
+    return judged(minimise(fit.model, simulation_weighting(prepared.whole, residual(fit.model)), 3, tol=1.0)[0])
 
 
 def _general(models: Sequence[Model], prepared: Prepared) -> list[Model]:
@@ -135,12 +137,14 @@ def _holds(fit: Fit[Model], tests: ScoreTest | None, steady: Fit[Model], combine
         return True
     own, other = (np.nanmean((record.y - response(each.model)) ** 2, axis=1) + ROUNDING for each in (fit, steady))
     excess = float(np.log(own / other).mean())
-    if own.max() < PRECISE and (excess < -1 or own.max() < PRECISE**4):
+    if own.max() < PRECISE**3.5:
         return True
-    # It may simulate the record worse than the average does, but only by chance. Under feedback the average is biased.
+    # It may simulate the record worse than the average does, which fits some of any drift, but only by chance.
     chance = np.log(mean.error / mean.noise).mean() + critical(steady.model.parameters) / mean.independent
     colour = max(noise.parameters for noise in fit.weighting.noise)
-    if excess > chance and not (combined.prepared.plan.feedback if tests else colour <= SIMPLE):
+    if excess > (chance if colour <= SIMPLE else min(chance, 1)) and (
+        colour > SIMPLE or (tests and not combined.prepared.plan.feedback)
+    ):
         return False
     if tests is None:
         return True

@@ -8,7 +8,6 @@ from rankwise.identification.estimation.least_squares import Model, gram, minimi
 from rankwise.identification.estimation.noise import Arma
 from rankwise.identification.estimation.prediction_error import WEAK, Fit, fit_prediction, judged
 from rankwise.identification.estimation.process import Process
-from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.state_space import StateSpace, unfitted
 from rankwise.identification.estimation.weighting import Weighting
 from rankwise.identification.prepare.plan import Prepared

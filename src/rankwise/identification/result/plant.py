@@ -84,4 +84,4 @@ def without_record(core: System, delay: Array, scale: Array, noise: Noise | None
         noise = Noise(np.zeros(core.C.T.shape), white, np.diag(1e-9 * scale))
     with np.errstate(over="ignore", invalid="ignore"):
         reach = np.abs(powers(core.A, core.C / scale[:, None], core.order + 100)).max(axis=(0, 1), initial=0.0)
-    return Plant(core, delay, noise, np.zeros(core.order), np.diag(3 / np.where(reach > 0, reach, np.inf)), scale)
+    return Plant(core, delay, noise, np.zeros(core.order), np.diag(3 / np.where(reach > 1e-300, reach, np.inf)), scale)
