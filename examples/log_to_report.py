@@ -26,4 +26,5 @@ with tempfile.TemporaryDirectory() as name:
     rw.write_report(fit, folder / "tank.html", title="Tank 3")
 
     gain = rw.load(folder / "tank.json").dc_gain()
-    print(f"Order {fit.order}; gain {gain.value.item():.4f} m per % (true: 0.03)")
+    print(f"Verdict: {fit.trust}", *fit.findings, sep="\n")
+    print(f"Order {fit.dynamic_order}; gain {gain.value.item():.4f} m per % (true: 0.03)")

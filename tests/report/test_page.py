@@ -16,7 +16,7 @@ from rankwise.lti.system import as_system
 from rankwise.report.content import Snippet, shown
 from rankwise.report.describe import describe
 from rankwise.report.figures import thinned
-from rankwise.report.model import gain_listing, pole_listing, zeros
+from rankwise.report.model import gain_listing, pole_listing, with_interval, zeros
 from rankwise.results import Result, Status
 
 HOSTILE_INPUT, HOSTILE_OUTPUT = "$\\frac{a$ [bold]'", "<script>alert(1)</script>"
@@ -83,6 +83,16 @@ def test_plot_draws_the_same_figures(fit):
     assert figures[2].axes[0].collections
     with pytest.raises(rw.InputError, match="only must be one of 'fit'"):
         rw.plot(fit, only="nyquist")
+
+
+def test_the_shading_marks_exactly_the_samples_that_were_held_out():
+    u = np.repeat([0.0, 1.0], [10, 45])
+    y = np.append(np.zeros(10), -np.expm1(-np.arange(45) / 8)) + 0.01 * np.random.default_rng(0).normal(size=55)
+    fit = rw.identify_process(y, u, form="P1")
+    (figure,) = rw.plot(fit, only="fit")
+    spans = [(patch.get_x(), patch.get_x() + patch.get_width()) for patch in figure.axes[0].patches]
+    assert len(spans) > 1
+    assert [any(begin < k < end for begin, end in spans) for k in range(55)] == fit.held_out.scored[0].tolist()
 
 
 def test_the_python_lines_rebuild_the_model(fit):
@@ -180,6 +190,8 @@ def test_a_long_line_keeps_its_peaks():
 
 
 def test_numbers_as_text():
+    intervals = [with_interval(*pair) for pair in ((27.0, 0.0083), (22.72, 1.3), (1234.0, 250), (2.0, 0.0))]
+    assert intervals == ["27.0000 ± 0.0083", "22.7 ± 1.3", "1234 ± 250", 2.0]
     assert list(map(shown, [None, np.nan, True, -0.0, 12345.6, 1.23456e-7, 3])) == [
         "-",
         "-",

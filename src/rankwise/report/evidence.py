@@ -37,6 +37,9 @@ def comparison_chart(score: Score, dt: float) -> Chart:
             marker = "." if np.isnan(y[:, index]).mean() > 0.2 else ""
             axes.plot(*thinned(time, y[:, index]), color=GREY, linewidth=1, marker=marker, label="measured")
             axes.plot(*thinned(time, np.clip(model[:, index], -1e300, 1e300)), linewidth=1.2, label=modelled)
+            if data.setpoint is not None and data.setpoint[0].shape[1] == len(data.outputs):
+                setpoint = np.concatenate(data.setpoint)[:, index]
+                axes.plot(*thinned(time, setpoint), "--", color="C1", linewidth=1, label="setpoint", zorder=1.5)
             axes.set_ylabel(label(name))
         for axes, signal, name in zip(panels[len(outputs) :], u.T, inputs, strict=False):
             axes.plot(*thinned(time, signal), color="C2", linewidth=1, drawstyle="steps-post")
@@ -45,7 +48,7 @@ def comparison_chart(score: Score, dt: float) -> Chart:
         for axes in panels:
             for number, (begin, end) in enumerate(spans[:_MOST_MARKED] if score.basis == "held-out" else []):
                 name = "" if number else "held out"
-                axes.axvspan(dt * begin, dt * (end - 1), color="C4", alpha=0.14, linewidth=0, label=name)
+                axes.axvspan(dt * (begin - 0.5), dt * (end - 0.5), color="C4", alpha=0.14, linewidth=0, label=name)
             for edge in edges[1:-1][:_MOST_MARKED]:
                 axes.axvline(dt * (edge - 0.5), color=GREY, linewidth=0.8, linestyle=":")
             axes.margins(x=0.003)

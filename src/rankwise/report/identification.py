@@ -6,15 +6,16 @@ import numpy as np
 
 from rankwise.identification.result.identification import Identification, ProcessIdentification
 from rankwise.identification.result.score import Score, score
-from rankwise.lti.system import to_control
 from rankwise.report.content import Chart, Listing, Report, Section
 from rankwise.report.evidence import comparison_chart, order_chart, residual_charts
 from rankwise.report.figures import spectrum_chart
-from rankwise.report.model import bode_chart, frequency_grid, rates, step_count, zeros
+from rankwise.report.model import frequency_grid, rates, step_count, zeros
+from rankwise.report.nonparametric import Measured, measured_response, moved_setpoint
 from rankwise.report.parameters import formula_listings, is_empty, model_listings, order_listing
-from rankwise.report.responses import Curve, bode_panels, pole_map, step_panels
+from rankwise.report.responses import MOST_PANELS, Curve, bode_panels, pole_map, step_panels
 from rankwise.report.snippets import identified_paste_section
 from rankwise.report.verdict import GRADES, facts, verdict
+from rankwise.report.vibration import spectra_chart, stabilisation_chart
 
 _NO_EFFECT = "No effect of the inputs was found, so the model is a constant: it has no poles, gain or responses."
 
@@ -22,11 +23,11 @@ _NO_EFFECT = "No effect of the inputs was found, so the model is a constant: it 
 def describe(fit: Identification, scored: Score | None = None) -> Report:
     """The verdict and its evidence. ``scored`` replaces the score on held-out samples."""
     scored = scored or score(fit)
-    sections = [] if is_empty(fit) else [Section("The plant", [*formula_listings(fit), *model_listings(fit)])]
+    sections = [] if is_empty(fit) else [_plant_section(fit)]
     sections += [] if scored is None else [_fit_section(fit, scored)]
     sections.append(Section("Dynamics", [_NO_EFFECT] if is_empty(fit) else _response_charts(fit)))
     sections += [] if isinstance(fit, ProcessIdentification) else [_order_section(fit)]
-    sections += [] if scored is None else [_residual_section(scored)]
+    sections += [] if scored is None else [_residual_section(fit, scored)]
     sections.append(identified_paste_section(fit))
     if fit.notes:
         sections.append(Section("What was assumed", fit.notes))
@@ -46,6 +47,13 @@ def fit_listing(scored: Score) -> Listing:
     if not scored.data.inputs:
         header, rows = header[::2], [row[:2] for row in rows]
     return Listing(f"Fit on {scored.samples}", header, rows)
+
+
+def _plant_section(fit: Identification) -> Section:
+    parts: list[Chart | Listing] = [*formula_listings(fit), *model_listings(fit)]
+    if len(fit._stabilisation) and not isinstance(fit, ProcessIdentification) and len(modes := fit.modes()):
+        parts.append(stabilisation_chart(fit, modes))
+    return Section("The plant", parts)
 
 
 def _fit_section(fit: Identification, scored: Score) -> Section:
@@ -80,14 +88,18 @@ def _response_charts(fit: Identification) -> list[Chart]:
     continuous = rates(poles.value, system.dt)
     pole_chart = pole_map(lambda: (poles.value, zeros(system)), bool(system.dt), poles.standard_error)
     if fit.output_only:
-        caption = "The filter that shapes white noise into the signal."
-        return [bode_chart({"model": to_control(system, inputs, outputs)}, caption=caption), pole_chart]
+        return [spectra_chart(fit), pole_chart]
+    hertz, data = frequency_grid(continuous, fit.dt), fit.data
 
     @cache
     def frequency() -> dict[str, Curve]:
-        hertz = frequency_grid(continuous, fit.dt)
         found = fit.frequency_response(hertz)
-        return {"model": Curve(hertz, found.value, found.standard_error)}
+        return {"model": Curve(hertz, found.value, found.standard_error, fit._export.dead_times)}
+
+    @cache
+    def measured() -> Measured:
+        assert data is not None
+        return measured_response(data._replace(y=tuple(y[:, :MOST_PANELS] for y in data.y)), fit.dt, fit.delay, hertz)
 
     @cache
     def step() -> dict[str, Curve]:
@@ -97,18 +109,30 @@ def _response_charts(fit: Identification) -> list[Chart]:
         return {"model": Curve(fit.dt * np.arange(len(found.value)), found.value, found.standard_error)}
 
     return [
-        bode_panels(
-            frequency, inputs, outputs, "Frequency response. Where the band is wide, the data says little.", "bode"
-        ),
+        bode_panels(frequency, inputs, outputs, _bode_caption(fit), "bode", None if data is None else measured),
         step_panels(step, inputs, outputs, "Response to a unit step in each input.", "step"),
         pole_chart,
     ]
 
 
-def _residual_section(scored: Score) -> Section:
+def _bode_caption(fit: Identification) -> str:
+    text = "Frequency response. Where the band is wide, the data says little."
+    if fit.data is None:
+        return text
+    source = "setpoint explains" if moved_setpoint(fit.data) else "inputs explain"
+    text += (
+        " The dots come straight from the record, with no model, wherever they stand above the noise. The coherence is"
+        f" the share of the output that the {source}."
+    )
+    if not moved_setpoint(fit.data) and any(finding.code == "feedback" for finding in fit.findings):
+        text += " Under feedback the dots lean towards the inverse of the controller, unless a moved setpoint is given."
+    return text
+
+
+def _residual_section(fit: Identification, scored: Score) -> Section:
     checks, data = scored.validation, scored.data
     text = f"On {scored.samples}, the one-step prediction errors " + (
-        "pass the test for whiteness." if checks.white else "are not white, so the intervals above may be too narrow."
+        "pass the test for whiteness." if checks.white else "are not white, so the noise is not fully modelled."
     )
     if data.inputs and not checks.cross_correlation.any():
         text += " The inputs don't move there, so the errors can't be tested against them."
@@ -118,4 +142,6 @@ def _residual_section(scored: Score) -> Section:
             if checks.independent
             else " They are related to past inputs: some dynamics are missing, or there is feedback or nonlinearity."
         )
+    if fit.trust == "good" and not (checks.white and checks.independent):
+        text += " These tests also show faults that are too small to matter, so they don't decide the verdict."
     return Section("Residual tests", [text, *residual_charts(checks, data.inputs, data.outputs)])

@@ -150,9 +150,14 @@ def rate_listing(poles: Array, dt: float, standard_error: Array | None = None) -
 
 
 def with_interval(value: float, swing: float) -> float | str:
-    """``value ± swing``, or the value alone where the swing is unknown or none."""
-    known = np.isfinite([value, swing]).all() and swing
-    return f"{shown(float(value))} ± {float(f'{swing:.2g}'):g}" if known else float(value)
+    """``value ± swing``, both to the swing's second digit; or the value alone where the swing is unknown or none."""
+    if not (np.isfinite([value, swing]).all() and swing):
+        return float(value)
+    swing = float(f"{swing:.2g}")
+    decimals = 1 - int(np.floor(np.log10(swing)))
+    if 0 <= decimals <= 6 and abs(value) < 1e6:
+        return f"{value:z.{decimals}f} ± {swing:.{decimals}f}"
+    return f"{shown(float(value))} ± {swing:g}"
 
 
 def gain_listing(system: System, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None) -> Listing:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rankwise.report.content import Chart
 from rankwise.report.figures import GREY, INTERVAL, label, log_scale, thinned, top_legend
+from rankwise.report.nonparametric import Measured
 from rankwise.results import Array
 
 if TYPE_CHECKING:
@@ -18,11 +19,15 @@ _LINE_STYLES = ("-", "--", ":", "-.")
 
 
 class Curve(NamedTuple):
-    """A response of shape ``(points, outputs, inputs)`` over ``x``, with its standard error if it has one."""
+    """A response of shape ``(points, outputs, inputs)`` over ``x``, with its standard error if it has one.
+
+    ``dead_time`` is the part of a frequency response, in seconds for each pair, that turns too fast to be unwrapped.
+    """
 
     x: Array
     value: Array
     standard_error: Array | None = None
+    dead_time: Array | None = None
 
 
 Curves = Callable[[], Mapping[str, Curve]]
@@ -33,37 +38,70 @@ def _cut_note(inputs: Sequence[str], outputs: Sequence[str]) -> str:
     return f" At most {MOST_PANELS} inputs and outputs are shown." * (max(len(inputs), len(outputs)) > MOST_PANELS)
 
 
-def bode_panels(curves: Curves, inputs: Sequence[str], outputs: Sequence[str], caption: str, name: str) -> Chart:
-    """Magnitude over phase, against frequency in hertz."""
+def bode_panels(
+    curves: Curves,
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    caption: str,
+    name: str,
+    measured: Callable[[], Measured] | None = None,
+) -> Chart:
+    """Magnitude over phase, against frequency in hertz. A ``measured`` response adds dots, and its coherence below."""
     rows, columns = min(len(outputs), MOST_PANELS), min(len(inputs), MOST_PANELS)
+    heights = [3.0, 2.0] if measured is None else [3.0, 2.0, 1.3]
 
     def draw(figure: "Figure") -> None:
-        grid: Any = figure.subplots(2 * rows, columns, sharex=True, squeeze=False, height_ratios=[3, 2] * rows)
-        for number, (title, curve) in enumerate(curves().items()):
-            style = {"color": f"C{number}", "linestyle": _LINE_STYLES[number % 4]}
-            for row, column in np.ndindex(rows, columns):
-                gain_axes, phase_axes = grid[2 * row, column], grid[2 * row + 1, column]
-                value = curve.value[:, row, column]
-                size = np.where(np.isfinite(value) & (value != 0), np.abs(value), np.nan)
-                phase = np.degrees(np.unwrap(np.angle(np.nan_to_num(value)))) + 0 * size
-                gain = 20 * np.log10(size)
-                gain_axes.plot(curve.x, gain, label=title, **style)
-                phase_axes.plot(curve.x, phase, **style)
-                if curve.standard_error is not None:
-                    share = INTERVAL * curve.standard_error[:, row, column] / size
-                    low, high = (gain + 20 * np.log10(np.clip(1 + sign * share, 0.1, 100)) for sign in (-1, 1))
-                    swing = np.where(share < 1, np.degrees(np.arcsin(np.minimum(share, 1))), 180)
-                    _band(gain_axes, curve.x, low, high, f"C{number}")
-                    _band(phase_axes, curve.x, phase - swing, phase + swing, f"C{number}")
+        grid: Any = figure.subplots(
+            len(heights) * rows, columns, sharex=True, squeeze=False, height_ratios=heights * rows
+        )
+        panels, dots = grid.reshape(rows, len(heights), columns), measured() if measured else None
+        for row, column in np.ndindex(rows, columns):
+            for number, (title, curve) in enumerate(curves().items()):
+                phase = _bode_lines(panels[row, :2, column], curve, row, column, title, number)
+            if dots is not None:
+                _bode_dots(panels[row, :, column], dots, row, column, np.interp(dots.hertz, curve.x, phase))
         hertz = np.concatenate([curve.x[curve.x > 0] for curve in curves().values()])
         grid[0, 0].set_xlim(0.99 * hertz.min(), 1.01 * hertz.max())  # a response of zero draws nothing
         log_scale(grid[0, 0], "x")
         for row in range(rows):
-            grid[2 * row, 0].set_ylabel(f"{label(outputs[row])}\nGain (dB)")
-            grid[2 * row + 1, 0].set_ylabel("Phase (°)")
+            titles = f"{label(outputs[row])}\nGain (dB)", "Phase (°)", "Coherence"
+            for axes, title in zip(panels[row, :, 0], titles, strict=False):
+                axes.set_ylabel(title)
         _finish(figure, grid, inputs, "Frequency (Hz)")
 
-    return Chart(name, caption + _cut_note(inputs, outputs), draw, 1.0 + 2.3 * rows, wide=columns > 1)
+    height = 1.0 + rows * (2.3 if measured is None else 3.3)
+    return Chart(name, caption + _cut_note(inputs, outputs), draw, height, wide=columns > 1 or measured is not None)
+
+
+def _bode_lines(panels: Any, curve: Curve, row: int, column: int, title: str, number: int) -> Array:
+    """Draw one pair of one curve, and return its phase."""
+    (gain_axes, phase_axes), value = panels, curve.value[:, row, column]
+    style = {"color": f"C{number}", "linestyle": _LINE_STYLES[number % 4]}
+    size = np.where(np.isfinite(value) & (value != 0), np.abs(value), np.nan)
+    lag = 2 * np.pi * curve.x * (0 if curve.dead_time is None else curve.dead_time[row, column])
+    own = np.degrees(np.unwrap(np.angle(np.nan_to_num(value) * np.exp(1j * lag))))
+    gain, phase = 20 * np.log10(size), own - np.degrees(lag) + 0 * size
+    gain_axes.plot(curve.x, gain, label=title, **style)
+    phase_axes.plot(curve.x, phase, **style)
+    if curve.standard_error is not None:
+        share = INTERVAL * curve.standard_error[:, row, column] / size
+        low, high = (gain + 20 * np.log10(np.clip(1 + sign * share, 0.1, 100)) for sign in (-1, 1))
+        swing = np.where(share < 1, np.degrees(np.arcsin(np.minimum(share, 1))), 180)
+        _band(gain_axes, curve.x, low, high, f"C{number}")
+        _band(phase_axes, curve.x, phase - swing, phase + swing, f"C{number}")
+    if lag.max() > 2 * np.pi:
+        # The phase of a dead time falls without end, and would flatten the part that a controller is tuned on.
+        phase_axes.set_ylim(own.min() - 360, own.max() + 30)
+    return np.asarray(phase)
+
+
+def _bode_dots(panels: Any, measured: Measured, row: int, column: int, near: Array) -> None:
+    """Each measured phase is put on the turn that is nearest to the model's phase, ``near``."""
+    value, style = measured.value[:, row, column], {"color": "#4a5460", "markersize": 3, "alpha": 0.7, "zorder": 1.5}
+    panels[0].plot(measured.hertz, 20 * np.log10(np.abs(value)), ".", label="measured", **style)
+    panels[1].plot(measured.hertz, near + (np.angle(value, deg=True) - near + 180) % 360 - 180, ".", **style)
+    panels[2].plot(measured.hertz, measured.coherence[:, row], color=GREY, linewidth=1)
+    panels[2].set(ylim=(-0.05, 1.08), yticks=[0, 1])
 
 
 def step_panels(curves: Curves, inputs: Sequence[str], outputs: Sequence[str], caption: str, name: str) -> Chart:
