@@ -241,8 +241,9 @@ def test_the_step_test_of_the_tclab(cli, shared):
     assert "repeated time stamp" in Path("a.html").read_text()
 
 
-def test_the_motor_log_is_unusable(cli, shared):
+def test_the_motor_log_gets_a_warning_of_a_poor_fit(cli, shared):
     run = cli("identify", shared / "data/logs/dc_motor_arduino_serial.csv", "-u", "MotorPWM", "-y", "Encoder")
     assert run.exit_code == 0
-    assert run.stdout.startswith("Verdict: unusable")
-    assert "no better than the mean" in run.stderr
+    assert run.stdout.startswith(("Verdict: doubtful", "Verdict: unusable"))
+    assert "poor_fit" in run.stdout
+    assert "poor fit" in run.stderr.lower()

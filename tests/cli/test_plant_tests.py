@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from field_plants import Plant, in_automatic
+from matplotlib import pyplot
 from measurement_files import plant_log
 
 import rankwise as rw
+from rankwise.batch.job import run_job
 
 PLANT = Plant(2.1, (31.0, 9.0), delay=7.0)
 
@@ -79,7 +81,7 @@ def test_a_loop_is_identified_from_its_setpoint(cli):
     assert "Took u as input" in run.stderr
 
 
-def test_a_loop_at_a_constant_setpoint_is_unusable_wherever_it_is_shown(cli):
+def test_a_loop_at_a_constant_setpoint_is_unusable_wherever_it_is_shown(cli, monkeypatch):
     noise = np.cumsum(np.random.default_rng(2).normal(size=600))
     u = in_automatic(PLANT, np.zeros(600), noise)
     write_log("loop.csv", u, PLANT.respond(np.append(0, u))[1:] + noise, SP=0.0)
@@ -90,6 +92,11 @@ def test_a_loop_at_a_constant_setpoint_is_unusable_wherever_it_is_shown(cli):
     for text, end in ((run.stdout, "Sampling period"), (Path("page.html").read_text(), "<dl>")):
         assert all(words in text.partition(end)[0] for words in ("Verdict: unusable", "Do not rely", remedy))
     assert remedy in run.stderr
+    assert remedy in cli("simulate", "model.json", "loop.csv").stderr
+    monkeypatch.setattr("rankwise.batch.run_locally", lambda jobs, _: (run_job(job) for job in jobs))
+    assert remedy in cli("batch", "loop.csv", "--setpoint", "SP", "--out", "out").stderr
+    row = pd.read_csv("out/summary.csv").iloc[0]
+    assert (row["trust"], row["grade"], "feedback" in row["findings"]) == ("unusable", "poor", True)
 
 
 def test_a_validation_record_lowers_the_verdict_only_if_the_model_errs_there(cli):
@@ -122,3 +129,24 @@ def test_flags_that_cannot_work_are_refused(cli, flags, cause):
     run = cli("identify", "bump.csv", *flags.split())
     assert (run.exit_code, run.stdout) == (2, "")
     assert cause in run.stderr.splitlines()[-1]
+
+
+def test_a_long_dead_time_is_never_spelled_out_as_states(cli, monkeypatch):
+    rng = np.random.default_rng(4)
+    u = np.repeat(rng.choice([-1.0, 1.0], 50), 400)
+    y = Plant(2.0, (150.0,), delay=6000).respond(u)
+    write_log("belt.csv", u, y + 0.02 * rng.normal(size=len(u)))
+    monkeypatch.setattr(rw.Identification, "model", property(lambda fit: pytest.fail("The model was built.")))
+    run = cli("identify", "belt.csv", "--form", "P1D", "--delay", 6000, "-o", "belt.mat", "--report", "page.html")
+    assert "order 1 and a dead time of 12000 s" in run.stdout
+    assert pasted("page.html")[0]["dead_time"].item() == 12_000
+    simulated = json.loads(cli("simulate", "belt.mat", "belt.csv", "--json").stdout)["y"]
+    np.testing.assert_allclose(np.ravel(simulated), y, atol=0.03)
+    (step,) = rw.plot(rw.load("belt.mat"), only="step")
+    assert step.axes[0].lines[0].get_ydata()[-1] == pytest.approx(2, rel=0.02)
+    pyplot.close(step)
+    monkeypatch.setattr("rankwise.batch.run_locally", lambda jobs, _: (run_job(job) for job in jobs))
+    run = cli("batch", "belt.csv", "--delay", 6000, "--max-order", 6002, "--out", "out")
+    row = pd.read_csv("out/summary.csv").iloc[0]
+    assert run.stdout.startswith("Verdicts: 1 good, 0 doubtful, 0 unusable.")
+    assert row[["trust", "order", "dynamic_order", "dead_time u"]].tolist() == ["good", 6001, 1, 12_000]

@@ -36,8 +36,10 @@ class Entry:
     def finish(self, model: dict[str, Any]) -> None:
         """Fill the row from the contents of the model file."""
         found, outputs = model["batch"], model["outputs"]
-        row = {"model": self.target.name, "order": model["order"], "dt": model["sampling_period"]}
-        row |= {key: found[key] for key in ("samples", "grade", "time_constant")}
+        row = {"trust": model["trust"], "findings": " ".join(dict.fromkeys(model["finding_code"]))}
+        row |= {"model": self.target.name, "order": model["order"], "dynamic_order": model["dynamic_order"]}
+        row |= {f"dead_time {name}": time for name, time in zip(model["inputs"], model["dead_time"], strict=False)}
+        row |= {"dt": model["sampling_period"]} | {key: found[key] for key in ("samples", "grade", "time_constant")}
         row |= {f"fit_percent {name}": value for name, value in zip(outputs, found["fit_percent"], strict=True)}
         for output, gains in zip(outputs, found["dc_gain"], strict=True):
             row |= {f"dc_gain {name} to {output}": gain for name, gain in zip(model["inputs"], gains, strict=False)}
@@ -74,7 +76,7 @@ def write_summary(folder: Path, entries: Sequence[Entry]) -> None:
     """One row for each log, in the order given."""
     rows = [{"file": entry.file, "status": entry.status, **entry.row} for entry in entries]
     found = dict.fromkeys(key for row in rows for key in row if key != "message")
-    header = [*(dict.fromkeys(["file", "status", "model", "order"]) | found), "message"]
+    header = [*(dict.fromkeys(["file", "status", "trust", "findings", "model", "order"]) | found), "message"]
     write_atomically(folder / SUMMARY, csv_text(header, ([row.get(key) for key in header] for row in rows)))
 
 

@@ -1,7 +1,7 @@
 """One file of a batch, from its bytes to the text of its model file. This is all that a worker runs."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from rankwise.errors import RankwiseError
@@ -12,7 +12,10 @@ KILLED = "The process that worked on this file died, perhaps for lack of memory.
 
 @dataclass(frozen=True)
 class Recipe:
-    """What to do with every file: its columns, and the keyword arguments of ``read`` and of ``identify``."""
+    """What to do with every file: its columns, and the keyword arguments of ``read`` and of ``identify``.
+
+    If ``settings`` has a ``form``, they are those of ``identify_process``.
+    """
 
     inputs: list[str]
     outputs: list[str]
@@ -20,6 +23,7 @@ class Recipe:
     settings: dict[str, Any]
     # Another version of rankwise may give another model, so it counts as a changed option.
     version: str = ""
+    setpoints: list[str] = field(default_factory=list)
 
 
 class Job(NamedTuple):
@@ -54,31 +58,32 @@ def run_job(job: Job) -> Outcome:
 def _model_text(job: Job) -> str:
     from dataclasses import replace
 
-    from rankwise.identification.identify import identify
-    from rankwise.identification.result.score import score
+    from rankwise.identification.identify import identify, identify_process
+    from rankwise.identification.result.score import GRADES, score
     from rankwise.io.models import model_json
-    from rankwise.io.signals import read_signals
+    from rankwise.io.setpoints import read_loop
     from rankwise.threads import one_thread
 
     recipe = job.recipe
-    signals = read_signals([job.source], recipe.inputs, recipe.outputs, recipe.reading)
+    signals, setpoint = read_loop([job.source], recipe.inputs, recipe.outputs, recipe.setpoints, recipe.reading)
+    method: Any = identify_process if "form" in recipe.settings else identify
     # One thread each: files are the unit of parallel work, and the rounding then doesn't depend on the machine's cores.
     with one_thread(True):
-        fit = identify(signals.y, signals.u, dt=signals.dt or 1.0, n_jobs=1, **recipe.settings)
+        fit = method(signals.y, signals.u, dt=signals.dt or 1.0, setpoint=setpoint, **recipe.settings)
         scored = score(fit)
     assert scored is not None  # a fresh identification has its record
     poles, gain = fit.poles().value, fit.dc_gain().value
-    findings = {
+    figures = {
         "samples": sum(map(len, signals.y)),
-        "grade": scored.grade,
+        "grade": GRADES[fit.trust],
         "fit_percent": scored.fit_percent,
         "fit_basis": scored.basis,
-        "time_constant": _slowest_time_constant(poles, fit.model.dt),
+        "time_constant": _slowest_time_constant(poles, fit._export.dynamics.dt),
         "dc_gain": gain,
     }
-    doubts = (*fit.warnings, *scored.warnings(fit), *signals.warnings)
+    doubts = (*fit.warnings, *signals.warnings)
     noted = replace(fit, warnings=doubts, notes=(*signals.notes, *fit.notes))
-    return model_json(noted, {"batch": job.origin | findings})
+    return model_json(noted, {"batch": job.origin | figures})
 
 
 def _slowest_time_constant(poles: Any, dt: float) -> float:

@@ -8,6 +8,7 @@ import typer
 import rankwise
 from rankwise.cli.common import AsJson, ColumnFlags, ModelFlags, RecordFlags
 from rankwise.cli.console import print_json, print_text, print_warning, progress_bar
+from rankwise.cli.identify import PlantFlags
 from rankwise.errors import InputError
 from rankwise.report.content import counted
 
@@ -24,6 +25,7 @@ def batch(
         str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
     ] = None,
     model: ModelFlags,
+    plant: PlantFlags,
     as_json: AsJson = False,
     reading: RecordFlags,
 ) -> None:
@@ -32,6 +34,7 @@ def batch(
     A bad file costs only its row of the summary. A rerun skips what is done, unless the file or the options changed.
     """
     from rankwise.batch import SUMMARY, Recipe, run_batch
+    from rankwise.identification.result.findings import TRUST
 
     if n_jobs is not None and scheduler is not None:
         raise InputError("--jobs and --scheduler both say where to run; give one of them.")
@@ -39,7 +42,8 @@ def batch(
         raise InputError(f"--jobs must be at least 1, or -1 for every core, not {n_jobs}.")
     if "-" in files:
         raise InputError("A batch can't read standard input; name files.")
-    recipe = Recipe(columns.inputs or [], columns.outputs or [], vars(reading), vars(model), rankwise.__version__)
+    roles = columns.inputs or [], columns.outputs or []
+    recipe = Recipe(*roles, vars(reading), plant.settings(model), rankwise.__version__, plant.setpoint or [])
     with progress_bar("Identifying") as progress:
         workers = None if n_jobs == -1 else n_jobs
         entries = run_batch(files, out, recipe, n_jobs=workers, scheduler=scheduler, progress=progress)
@@ -49,10 +53,15 @@ def batch(
         print_warning(message if entry.file in message else f"{entry.file}: {message}")
     skipped = sum(entry.reused for entry in entries)
     counts = {"identified": len(entries) - len(failed) - skipped, "skipped": skipped, "failed": len(failed)}
+    verdicts = {trust: sum(entry.row.get("trust") == trust for entry in entries) for trust in TRUST}
+    for entry in entries:
+        if entry.row.get("trust", "good") != "good":
+            print_warning(f"{entry.file} is {entry.row['trust']}: {entry.row['message']}")
     if as_json:
         rows = [{"file": entry.file, "status": entry.status, **entry.row} for entry in entries]
-        print_json({**counts, "summary": str(out / SUMMARY), "files": rows})
+        print_json({"verdicts": verdicts, **counts, "summary": str(out / SUMMARY), "files": rows})
     else:
+        print_text("Verdicts: " + ", ".join(f"{count} {trust}" for trust, count in verdicts.items()) + ".")
         tally = "{identified} identified, {skipped} skipped as already done, {failed} failed".format(**counts)
         print_text(f"{counted(len(entries), 'file')}: {tally}. The summary is in {out / SUMMARY}")
     if len(failed) == len(entries):

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,7 @@ from rankwise.report.content import Listing, Report, printable, shown
 if TYPE_CHECKING:
     from rich.console import Console
 
+    from rankwise.identification.result.findings import Finding
     from rankwise.results import Progress
 
 # Off a terminal nothing is wrapped, so that a message or a row stays one line for grep.
@@ -71,11 +72,27 @@ def print_listing(listing: Listing) -> None:
     console.print(table)
 
 
+def warn_of(findings: Iterable["Finding"]) -> None:
+    """Give a warning for each finding that lowers the verdict."""
+    for finding in findings:
+        if finding.trust != "good":
+            print_warning(str(finding))
+
+
 def print_verdict(report: Report) -> None:
-    """Print a report's verdict and facts, and give its warnings."""
+    """Print a report's verdict, findings and facts, and give its warnings."""
     for warning in report.warnings:
         print_warning(warning)
-    print_text(report.verdict, style=_GRADE_STYLES[report.grade])
+    if not sys.stdout.isatty():
+        warn_of(report.findings)  # the text goes to a file or a pipe, where nobody may read it
+    heading = "" if report.trust is None else f"Verdict: {report.trust}. "
+    print_text(heading + report.verdict, style=_GRADE_STYLES[report.grade])
+    for finding in report.findings:
+        print_text(f"\n{finding.code}: {finding.message}", style=None if finding.trust == "good" else "yellow")
+        if finding.remedy:
+            print_text(f"What to do: {finding.remedy}")
+    if report.trust is not None:
+        print_text()
     for label, value in report.facts:
         print_text(f"  {label}: {shown(value)}")
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rankwise.cli.common import ColumnFlags, ModelFlags, Outputs, RecordFlags
-from rankwise.cli.console import print_note, print_text, print_warning, progress_bar
+from rankwise.cli.console import print_note, print_warning, progress_bar, warn_of
 from rankwise.errors import InputError
 
 if TYPE_CHECKING:
@@ -154,11 +154,6 @@ def deliver_identification(
         listings.append(fit_listing(scored))
     if "process" not in document:
         listings.append(order_listing(fit))
-    if not delivery.as_json:
-        print_text(f"Verdict: {fit.trust}", style="bold")
-    for finding in fit.findings:
-        if not delivery.as_json:
-            print_text(f"  {finding.code}: {finding.message}\n    What to do: {finding.remedy}")
-        if finding.trust != "good":
-            print_warning(str(finding))
+    if delivery.as_json:
+        warn_of(fit.findings)
     delivery.deliver(fit, document=document, listings=listings, source=source, notes=notes, report=report)

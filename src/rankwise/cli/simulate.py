@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rankwise.cli.common import AsJson, ColumnFlags, RecordFlags
-from rankwise.cli.console import print_data, print_json, print_note, print_warning
+from rankwise.cli.console import print_data, print_json, print_note, print_warning, warn_of
 from rankwise.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ def simulate(
     """
     import numpy as np
 
+    from rankwise.identification.result.identification import Identification
     from rankwise.io.models import load
     from rankwise.io.output import check_output, csv_text, write_atomically
     from rankwise.io.read import open_table
@@ -43,11 +44,13 @@ def simulate(
     if output is not None:
         check_output(output, inputs=[model, file])
     saved = load(model)
-    names = list(saved.model.output_labels)
-    output_only = getattr(saved, "output_only", False)
+    if isinstance(saved, Identification):
+        wanted, names, output_only = list(saved._inputs), list(saved._export.outputs), saved.output_only
+        warn_of(saved.findings)
+    else:
+        wanted, names, output_only = saved.model.input_labels, saved.model.output_labels, False
     if output_only and (columns.inputs or from_rest):
         raise InputError(f"{model} has no input, so it runs only from a fitted state; leave out -u and --from-rest.")
-    wanted = [] if output_only else saved.model.input_labels
     asked = [*(columns.inputs or wanted), *(columns.outputs or names)]
     table = open_table(file, {**vars(reading), "wanted": asked})
     u, y = _columns(table, columns.inputs, wanted, "-u"), _columns(table, columns.outputs, names, "-y")

@@ -4,14 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from rankwise.identification.result.findings import Trust
 from rankwise.identification.result.identification import Identification
 from rankwise.identification.result.score import FAIR_FIT, Score, percent_text
-from rankwise.report.content import Grade, counted, shown
+from rankwise.report.content import counted, shown
 from rankwise.report.figures import INTERVAL
 from rankwise.report.model import with_interval
 
-GRADES: dict[Trust, Grade] = {"good": "good", "doubtful": "fair", "unusable": "poor"}
 _ADVICE = {
     "good": "You can rely on this model near its operating point, for inputs like these.",
     "doubtful": "Check this model before you rely on it.",

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rankwise.identification.result.findings import Finding, verdict
+from rankwise.identification.result.findings import Finding, Trust, verdict
 from rankwise.identification.result.identification import Identification
 from rankwise.identification.result.validation import Validation
 from rankwise.measurements import Measurements, close_input_gaps
@@ -13,6 +13,8 @@ from rankwise.results import Array
 
 # A fit of 60 % leaves a sixth of the variance unexplained.
 FAIR_FIT = 60.0
+# The verdict in the words of the field ``grade``, which the reports of other results use too.
+GRADES: dict[Trust, Literal["good", "fair", "poor"]] = {"good": "good", "doubtful": "fair", "unusable": "poor"}
 _SAMPLES = {
     "held-out": "samples that the model was not fitted to",
     "validation": "the validation record",
@@ -37,14 +39,6 @@ class Score(NamedTuple):
     def samples(self) -> str:
         """The basis in words."""
         return _SAMPLES[self.basis]
-
-    @property
-    def grade(self) -> str:
-        known = self.fit_percent[~np.isnan(self.fit_percent)]
-        return "poor" if not known.size or known.mean() < FAIR_FIT else "good" if known.mean() >= 80 else "fair"
-
-    def warnings(self, fit: Identification) -> list[str]:
-        return []
 
 
 def percent_text(value: float) -> str:
