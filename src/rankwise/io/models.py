@@ -17,7 +17,7 @@ from rankwise.io.model_fields import Fields, restore_model
 from rankwise.io.output import PathLike, check_output, write_atomically
 from rankwise.io.source import Content, Source, read_bytes
 from rankwise.io.strict_json import plain
-from rankwise.lti.system import as_system, signal_names
+from rankwise.lti.system import as_system, signal_names, terms_apart
 from rankwise.results import Result
 
 FORMAT = "rankwise-model"
@@ -33,7 +33,8 @@ class SavedModel(Result):
     Attributes:
         model: A ``control.StateSpace``.
         order: Its states.
-        details: The numbers and sentences of the result that was saved, such as ``error_bound``.
+        details: The numbers and sentences of the result that was saved, such as ``error_bound``. A ``delay`` in
+            seconds or a ``derivative_gain`` among them is a part of the response that ``model`` leaves out.
     """
 
     model: Any
@@ -85,6 +86,10 @@ def load(source: Source | Content) -> Identification | SavedModel:
         return restore_identification(stored)
     model = restore_model(stored)
     details = {key: _detail(value) for key, value in stored.values.items() if key not in _MODEL_KEYS}
+    if "delay" in details:
+        details["delay"] = stored.number("delay")
+    if "derivative_gain" in details:
+        details["derivative_gain"] = stored.array("derivative_gain", model.noutputs, model.ninputs)
     return SavedModel(model, model.nstates, details)
 
 
@@ -99,7 +104,7 @@ def summary(result: Any) -> dict[str, Any]:
     """What ``--json`` prints of a model: its matrices and operating point, and the plain fields of its result."""
     if isinstance(result, Identification):
         return identification_summary(result)
-    system = as_system(result, "result")
+    system = as_system(getattr(result, "model", result), "result")
     inputs, outputs = signal_names(result)
     values: dict[str, Any] = {
         "order": system.order,
@@ -117,7 +122,8 @@ def summary(result: Any) -> dict[str, Any]:
     kept = {
         key: value for key, value in extras.items() if key not in _MODEL_KEYS and key[0] != "_" and _is_plain(value)
     }
-    return values | kept
+    slope = terms_apart(result)[1]
+    return values | kept | ({} if slope is None else {"derivative_gain": slope})
 
 
 def holds_model(result: Any) -> bool:

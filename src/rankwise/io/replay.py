@@ -1,7 +1,8 @@
 """A saved model, run on a record from a file."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from rankwise.identification.result.validation import validation
 from rankwise.io.models import SavedModel
 from rankwise.io.read import Record
 from rankwise.io.signals import check_period
-from rankwise.lti.system import as_system
+from rankwise.lti.system import System, as_system, same_period, terms_apart
 from rankwise.measurements import interpolated
 from rankwise.results import Array
 
@@ -43,15 +44,52 @@ def replay(
         if isinstance(saved, Identification):
             parts = saved.simulate(u if inputs else None, y if fitted else None)
         else:
-            system = as_system(saved.model if saved.model.dt else saved.model.sample(dt), "the sampled model")
-            scale = np.fmax.reduce(np.abs(np.vstack(y)), initial=1e-300) if fitted else np.ones(len(system.C))
-            plant = without_record(system, np.zeros(len(inputs), int), scale)
-            parts = [simulation(plant, u_k, y_k if fitted else None) for u_k, y_k in zip(u, y, strict=True)]
+            parts = _simulate_saved(saved, dt, u, y if fitted else None)
         if not all(np.isfinite(part).all() for part in parts):
             raise InputError(f"The simulation overflows, as the model is unstable; use a shorter log than {name}.")
         fit = validation(y, [part[:, :0] for part in u], parts, parts).fit_percent if outputs else None
     time = np.concatenate([np.arange(len(part)) for part in parts]) * dt
     return Replay(np.round(time, 12 - int(np.log10(dt))), np.concatenate(parts), fit)
+
+
+def _simulate_saved(saved: SavedModel, dt: float, u: list[Array], y: list[Array] | None) -> list[Array]:
+    """The response of the model together with its delay and its derivative term."""
+    delay, slope = terms_apart(saved)
+    system, lag = _sampled(saved.model, dt, delay)
+    if lag and lag >= max(map(len, u)):
+        raise InputError(f"The model's delay of {delay:g} s outlasts the log; use a longer one.")
+    scale = np.ones(len(system.C)) if y is None else np.fmax.reduce(np.abs(np.vstack(y)), initial=1e-300)
+    plant = without_record(system, np.full(system.B.shape[1], lag), scale)
+    if slope is not None and not saved.model.dt:
+        warn("The output holds the inputs' derivative, which was estimated from their differences.", DataWarning)
+    parts = []
+    for index, inputs in enumerate(u):
+        direct = 0.0 if slope is None else _advanced(inputs, dt, bool(saved.model.dt)) @ slope.T
+        parts.append(direct + simulation(plant, inputs, None if y is None else y[index] - direct))
+    return parts
+
+
+def _sampled(model: Any, dt: float, delay: float) -> tuple[System, int]:
+    """The discrete system, and the whole samples by which its inputs are late."""
+    system, steps = as_system(model if model.dt else model.sample(dt), "the sampled model"), min(delay / dt, 1e15)
+    if same_period(steps, round(steps)):
+        return system, round(steps)
+    if model.dt:
+        raise InputError(
+            f"The model's delay of {delay:g} s is not a whole number of its samples of {dt:g} s; fit it again with "
+            "such a delay, or as a continuous model."
+        )
+    # The modified z-transform: delay by a whole sample more, and read the output that much later within the sample.
+    lag = math.ceil(steps)
+    later = model.sample((lag - steps) * dt)
+    return system._replace(C=system.C @ later.A, D=system.D + system.C @ later.B), lag
+
+
+def _advanced(u: Array, dt: float, discrete: bool) -> Array:
+    """``z u``, with the last value held, or ``s u``."""
+    if discrete:
+        return np.vstack([u[1:], u[-1:]])
+    return np.asarray(np.gradient(u, dt, axis=0)) if len(u) > 1 else 0 * u
 
 
 def _period(saved: Identification | SavedModel, record: Record, name: str) -> float:

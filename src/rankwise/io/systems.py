@@ -12,7 +12,7 @@ from rankwise.io.arrays import array_format, read_arrays
 from rankwise.io.matrix_market import is_matrix_market, read_matrix_market
 from rankwise.io.models import is_model_file, load
 from rankwise.io.source import Content, read_bytes
-from rankwise.lti.system import as_system, same_period
+from rankwise.lti.system import as_system, require_whole_model, same_period
 
 _PERIOD_NAMES = ("dt", "ts")
 # The letter A standing alone in a file's name, as in A.mtx, rail_A.mtx, rail.A or rail.A.mtx.gz.
@@ -40,6 +40,7 @@ def read_system(path: str, *, dt: float | None = None) -> StoredSystem:
         variables, files = _matrix_market_set(content)
     elif is_model_file(content):
         saved = load(content)
+        require_whole_model(saved, name, "ask for a lower --order in the command that made it")
         _agree(name, saved.model.dt, dt)
         offset = any(np.any(getattr(saved, side, 0.0)) for side in ("input_offset", "output_offset"))
         remark = f"The reduced model describes deviations from the operating point in {name}, and has no offsets."

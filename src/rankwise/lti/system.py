@@ -36,6 +36,7 @@ def as_system(model: Any, name: str = "model", *, sparse_ok: bool = False) -> Sy
 
     With ``sparse_ok`` a sparse ``A`` stays sparse, in CSC form.
     """
+    require_whole_model(model, name, "pass its .model to work without that term")
     a, b, c, d, dt = _parts(getattr(model, "model", model), name)
     a = as_state_matrix(a, f"A of {name}", sparse_ok=sparse_ok)
     b, c, d = (
@@ -59,6 +60,22 @@ def as_system(model: Any, name: str = "model", *, sparse_ok: bool = False) -> Sy
     if dt is not True:
         dt = as_number(dt or 0.0, f"dt of {name}", least=0)
     return System(a, b, c, d.reshape(shape), dt)
+
+
+def terms_apart(result: Any) -> tuple[float, Array | None]:
+    """What a result holds beside its ``model``: a delay in seconds, and the gain on the inputs' derivative."""
+    values = getattr(result, "details", None) or getattr(result, "__dict__", {})
+    # An identification's delay is a count of samples for each input, and its model includes it.
+    delay = values.get("delay") if hasattr(result, "model") else None
+    return delay if isinstance(delay, float) else 0.0, values.get("derivative_gain")
+
+
+def require_whole_model(result: Any, name: str, remedy: str) -> None:
+    """Refuse a result whose ``model`` is only a part of its response."""
+    delay, slope = terms_apart(result)
+    if delay or slope is not None:
+        term = f"a delay of {delay:g} s" if delay else "a derivative_gain"
+        raise InputError(f"{name} has {term}, which its state-space model leaves out; {remedy}.")
 
 
 def as_state_matrix(value: Any, name: str, *, sparse_ok: bool = False) -> Any:
