@@ -10,13 +10,23 @@ SCRIPTS = (
     "denoise_limits",
     "methods",
     "interior_point",
+    "interior_point_stalls",
     "frequency",
+    "frequency_delay",
     "low_rank_speed",
     "low_rank_accuracy",
+    "low_rank_tables",
+    "claims_matrices",
     "reduce",
+    "reduce_sparse",
+    "reduce_positive",
+    "claims_reduction",
     "read",
+    "misreads",
     "batch",
     "accuracy",
+    "field",
+    "modes",
 )
 
 if __name__ == "__main__":
