@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 from matplotlib import pyplot
-from public_names import public
+from public_names import PACKAGES, public, results
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SNIPPET = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -38,3 +38,15 @@ def test_the_pages_use_only_public_names():
     names = {*public(), "norms", "sets", "operators", "estimators", "__version__", "__all__"}
     used = re.compile(r"\brw\.((?:(?:norms|sets|operators|estimators)\.)?\w+)")
     assert not {(page.name, name) for page in PAGES for name in used.findall(text_of(page)) if name not in names}
+
+
+def test_the_docstring_reference_has_every_public_name_and_result():
+    listed = {name for page in PAGES for name in re.findall(r"^::: .*\.(\w+)$", text_of(page), re.MULTILINE)}
+    calls = {name for name in public() if "." not in name}
+    assert listed == {*calls, *PACKAGES, *(result.__name__ for result in results())}
+
+
+def test_every_picture_comes_from_a_script():
+    pictures = [path for path in (ROOT / "docs").rglob("*") if path.suffix in (".png", ".svg", ".jpg", ".gif")]
+    assert pictures
+    assert not [path.name for path in pictures if not (ROOT / "docs" / "figures" / f"{path.stem}.py").exists()]

@@ -10,7 +10,7 @@ from dataclasses import fields
 from functools import cache
 from pathlib import Path
 
-from public_names import is_exception, public
+from public_names import is_exception, public, results
 from typer.main import get_command
 
 from rankwise.cli.app import build_app
@@ -59,10 +59,9 @@ def surface():
         elif not issubclass(value, Result):
             found[name] = arguments(value)
             classes[name] = value, [method for method in METHODS if hasattr(value, method)]
-    for result in Result.__subclasses__():
-        if not result.__module__.startswith("rankwise.solvers"):
-            members = dict.fromkeys([*(field.name for field in fields(result)), *vars(result)])
-            classes[result.__name__] = result, [member for member in members if not member.startswith("_")]
+    for result in results():
+        members = dict.fromkeys([*(field.name for field in fields(result)), *vars(result)])
+        classes[result.__name__] = result, [member for member in members if not member.startswith("_")]
     for name, (owner, members) in classes.items():
         found[name] = found.get(name, []) + [f".{member}" for member in members]
         for member in members:
