@@ -120,3 +120,14 @@ def test_a_response_with_more_channels_than_samples_is_taken_with_a_warning():
     wide = np.outer(0.5 ** np.arange(14), np.arange(40.0))
     assert "time_axis" in rw.realize(wide).warnings[0]
     assert rw.realize(wide[:5], time_axis=0).order == 1
+
+
+@pytest.mark.parametrize("samples", [2, 3, 5, 8, 11])
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_a_few_samples_of_many_sensors_are_not_refused(samples, noise):
+    rng, rod = np.random.default_rng(samples), 0.4 * np.eye(30) + 0.3 * (np.eye(30, k=1) + np.eye(30, k=-1))
+    modes = np.array([0.9, 0.5, -0.4]) ** np.arange(samples)[:, None] @ rng.normal(size=(3, 30))
+    along_rod = np.array([np.linalg.matrix_power(rod, k)[0] for k in range(samples)])
+    for response in modes, along_rod, modes.reshape(samples, 15, 2):
+        found = rw.realize(response + noise * rng.normal(size=response.shape), order=1)
+        assert found.model.noutputs == response.shape[1] and "time_axis" in found.warnings[0]
