@@ -154,3 +154,10 @@ def test_extreme_scales(scale):
         target = y[:, 2] if isinstance(make(1), KSupportRegression) else y
         expected = make(1).fit(X, target).coef_
         assert make(scale).fit(X * scale, target * scale).coef_ == pytest.approx(expected, abs=1e-3)
+
+
+def test_an_imputer_that_the_first_release_pickled_still_transforms():
+    imputer = LowRankImputer.__new__(LowRankImputer)
+    fitted = {"n_features_in_": 3, "rank_": 1, "components_": np.array([[1.0, 2, 2]]) / 3, "_ridges": np.array([1e-12])}
+    imputer.__setstate__(vars(LowRankImputer()) | fitted)
+    np.testing.assert_allclose(imputer.transform([[2, np.nan, 4]]), [[2, 4, 4]])

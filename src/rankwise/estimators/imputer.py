@@ -14,6 +14,7 @@ from rankwise.matrices.rank_choice import choose_factors
 from rankwise.matrices.tables import column_statistics, require_known_entry, standardised, unlinked_warnings
 from rankwise.results import Array, Status, warn_unless_converged
 from rankwise.solvers.breakdown import reports_breakdown
+from rankwise.solvers.low_rank.alternating_least_squares import solve_rows
 from rankwise.solvers.low_rank.factor_analysis import FactorAnalysis
 
 
@@ -74,9 +75,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
         filled: Array = validated(self, X, reset=False, ensure_all_finite="allow-nan", copy=True)
         unknown = np.isnan(filled)
         rows = unknown.any(axis=1)
-        guesses = self._model.predict(standardised(filled[rows], self._means, self._deviations))
-        filled[unknown] = (self._means + self._deviations * guesses)[unknown[rows]]
+        filled[unknown] = self._predict(filled[rows])[unknown[rows]]
         return filled
+
+    def _predict(self, rows: Array) -> Array:
+        if not hasattr(self, "_model"):  # pickled by a release whose model was a ridge regression on the components
+            loadings = solve_rows(np.nan_to_num(rows), 1.0 - np.isnan(rows), self.components_.T, self._ridges)
+            return np.asarray(loadings @ self.components_)
+        guesses = self._model.predict(standardised(rows, self._means, self._deviations))
+        return np.asarray(self._means + self._deviations * guesses)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
