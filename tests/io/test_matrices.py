@@ -51,6 +51,14 @@ def test_spreadsheet_leftovers():
     assert "'Total' was read as data" in matrix.warnings[0]
 
 
+def test_rows_that_may_be_units_or_leftovers_are_pointed_out():
+    assert "last 2 rows hold no number" in read("a,b\n1,2\n3,4\n,\n,\n").warnings[0]
+    assert "first row holds no number" in read("a,b\n-,-\n1,2\n3,4\n").warnings[0]
+    assert not read("a,b\n1,2\n,\n3,4\n").warnings
+    for units in ("kg,m", "-,-", ","):
+        assert read(f"n,a,b\nUnits,{units}\nx,1,2\ny,3,4\n").row_labels == ["x", "y"]
+
+
 def test_a_counting_column_is_pointed_out():
     assert "--labels both" in read("t,a\n1,5\n2,3\n3,9\n4,1\n").warnings[0]
 

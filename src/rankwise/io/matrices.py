@@ -20,6 +20,7 @@ LABEL_CHOICES = ("auto", "none", "rows", "columns", "both")
 # A first column of numbers under one of these names holds labels.
 _INDEX_NAMES = frozenset({"", "#", "id", "index", "no", "no.", "row", "year"})
 _TOTAL_NAMES = frozenset({"total", "totals", "grand total", "sum"})
+_UNIT_NAMES = frozenset({"unit", "units"})
 _YEARS = (1800, 2200)
 # Fewer numbers than this may count up by chance.
 _SHORTEST_COUNT = 3
@@ -70,12 +71,15 @@ def read_matrix(source: Source | Content, *, labels: str = "auto", **options: An
     notes, warnings = list(table.notes), list(table.warnings)
     if rows is not None:
         # Spreadsheets leave rows of bare separators. Without labels they can't be told from rows of unknowns.
-        used = np.array([bool(label) for label in rows], bool) | ~np.isnan(values).all(axis=1)
+        named = [bool(label) and label.lower().strip("[]():") not in _UNIT_NAMES for label in rows]
+        used = np.array(named, bool) | ~np.isnan(values).all(axis=1)
         values, rows = values[used], [label for label, kept in zip(rows, used, strict=True) if kept]
-        notes += [] if used.all() else ["Left out the rows that have neither a label nor a number."]
+        notes += [] if used.all() else ["Left out the rows without a number that have no label, or list units."]
     if not values.size:
         raise InputError(f"{table.name} holds labels but no numbers; check --labels.")
 
+    if rows is None:
+        warnings += _empty_edges(values)
     for side, given in (("row", rows), ("column", header)):
         if given and given[-1].lower().rstrip(":") in _TOTAL_NAMES:
             warnings.append(f"The {side} {given[-1]!r} was read as data; remove it if it only adds up the others.")
@@ -161,6 +165,18 @@ def _guess_labels(table: Table, header: list[str] | None) -> tuple[bool, bool]:
     side = table.columns[0][1:]
     counted = bool(no_corner and (years or (top[0] == side[0] == 0 and _counts(top) and _counts(side))))
     return counted, counted
+
+
+def _empty_edges(values: Array) -> list[str]:
+    """Warnings of rows without a number, where units or a spreadsheet's bare separators would stand."""
+    filled = ~np.isnan(values).all(axis=1)
+    edges = (("first", filled.argmax(), "units"), ("last", filled[::-1].argmax(), "leftover separators"))
+    return [
+        f"The {side} {f'{count} rows hold' if count > 1 else 'row holds'} no number, and became unknown entries; "
+        f"if the file has only {kind} there, remove them."
+        for side, count, kind in edges
+        if count
+    ]
 
 
 def _counts(values: Array) -> bool:
