@@ -70,6 +70,14 @@ def test_the_pasted_state_space_model_and_its_delay_give_the_step_response(cli):
     assert f"'InputDelay', [{delay}]" in matlab
 
 
+def test_a_model_too_large_to_paste_is_loaded_without_its_dead_time(cli, monkeypatch):
+    monkeypatch.setattr("rankwise.report.snippets._MOST_NUMBERS", 0)
+    cli("identify", "bump.csv", "--delay", 7, "--order", 9, "--report", "page.html", "-o", "model.json")
+    names = pasted("page.html")[0]
+    assert (names["model"].nstates, names["model"].dt, names["delay"].tolist()) == (2, 2.0, [7])
+    assert names["model"].dcgain() == pytest.approx(2.1, rel=0.01)
+
+
 def test_a_loop_is_identified_from_its_setpoint(cli):
     setpoint, noise = np.repeat([0.0, 1, -1, 0.5], 250), 0.02 * np.random.default_rng(1).normal(size=1000)
     u = in_automatic(PLANT, setpoint, noise)

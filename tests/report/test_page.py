@@ -95,6 +95,15 @@ def test_the_shading_marks_exactly_the_samples_that_were_held_out():
     assert [any(begin < k < end for begin, end in spans) for k in range(55)] == fit.held_out.scored[0].tolist()
 
 
+def test_a_spike_flattens_neither_the_record_nor_the_coherence():
+    log = plant_log()
+    log.loc[60, "y"] = 999.0
+    record, bode = rw.plot(rw.identify(log["y"], log["u"], order=1), only=["fit", "bode"])
+    assert 15 < min(record.axes[0].get_ylim()) < max(record.axes[0].get_ylim()) < 25
+    assert record.axes[0].lines[2].get_xdata().tolist() == [60]
+    assert bode.axes[2].lines[0].get_ydata()[:10].min() > 0.95
+
+
 def test_the_python_lines_rebuild_the_model(fit):
     parts = [part for section in describe(fit).sections for part in section.parts if isinstance(part, Snippet)]
     exec(parts[0].code, names := {})

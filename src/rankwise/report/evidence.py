@@ -7,6 +7,7 @@ import numpy as np
 
 from rankwise.identification.result.score import Score
 from rankwise.identification.result.validation import SIGNIFICANCE, Validation
+from rankwise.measurements import interpolated
 from rankwise.report.content import Chart, Listing
 from rankwise.report.figures import GREY, label, log_scale, thinned, top_legend, whole_ticks
 from rankwise.results import Array
@@ -21,6 +22,14 @@ _MOST_MARKED = 40
 _BAND = 2.576
 
 
+def without_spikes(y: Array, modelled: Array) -> Array:
+    """NaN for each value that is further from the model's range, and from the bulk of its own, than those are wide."""
+    bulk = np.vstack([np.quantile(interpolated(y), [0.01, 0.99], axis=0), modelled])
+    low, high = np.fmin.reduce(bulk), np.fmax.reduce(bulk)
+    with np.errstate(all="ignore"):
+        return np.where((high > low) & ((y < 2 * low - high) | (y > 2 * high - low)), np.nan, y)
+
+
 def comparison_chart(score: Score, dt: float) -> Chart:
     """Measured against modelled outputs, above the inputs that drove them. Experiments follow one another."""
     data = score.data
@@ -32,11 +41,17 @@ def comparison_chart(score: Score, dt: float) -> Chart:
         panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
         y, u, model = (np.concatenate(parts) for parts in (data.y, data.u, score.simulated))
         time, edges = dt * np.arange(len(y)), np.cumsum([0, *map(len, data.y)])
+        kept = without_spikes(y, model)
         for index, (axes, name) in enumerate(zip(panels, outputs, strict=False)):
             # A sample between two gaps has no line to stand on.
             marker = "." if np.isnan(y[:, index]).mean() > 0.2 else ""
-            axes.plot(*thinned(time, y[:, index]), color=GREY, linewidth=1, marker=marker, label="measured")
+            axes.plot(*thinned(time, kept[:, index]), color=GREY, linewidth=1, marker=marker, label="measured")
             axes.plot(*thinned(time, np.clip(model[:, index], -1e300, 1e300)), linewidth=1.2, label=modelled)
+            # A spike would flatten everything else, so it is marked at the top in place of being drawn.
+            spikes = time[np.isnan(kept[:, index]) & ~np.isnan(y[:, index])][:_MOST_MARKED]
+            if spikes.size:
+                place = {"transform": axes.get_xaxis_transform(), "color": "C1", "label": "off the scale"}
+                axes.plot(spikes, np.full(len(spikes), 0.97), "x", **place)
             if data.setpoint is not None and data.setpoint[0].shape[1] == len(data.outputs):
                 setpoint = np.concatenate(data.setpoint)[:, index]
                 axes.plot(*thinned(time, setpoint), "--", color="C1", linewidth=1, label="setpoint", zorder=1.5)

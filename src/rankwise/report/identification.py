@@ -7,7 +7,7 @@ import numpy as np
 from rankwise.identification.result.identification import Identification, ProcessIdentification
 from rankwise.identification.result.score import GRADES, Score, score
 from rankwise.report.content import Chart, Listing, Report, Section
-from rankwise.report.evidence import comparison_chart, order_chart, residual_charts
+from rankwise.report.evidence import comparison_chart, order_chart, residual_charts, without_spikes
 from rankwise.report.figures import spectrum_chart
 from rankwise.report.model import frequency_grid, rates, step_count, zeros
 from rankwise.report.nonparametric import Measured, measured_response, moved_setpoint
@@ -99,7 +99,9 @@ def _response_charts(fit: Identification) -> list[Chart]:
     @cache
     def measured() -> Measured:
         assert data is not None
-        return measured_response(data._replace(y=tuple(y[:, :MOST_PANELS] for y in data.y)), fit.dt, fit.delay, hertz)
+        parts = zip(data.y, fit.simulate(list(data.u), list(data.y)), strict=True)
+        y = tuple(without_spikes(*pair)[:, :MOST_PANELS] for pair in parts)
+        return measured_response(data._replace(y=y), fit.dt, fit.delay, hertz)
 
     @cache
     def step() -> dict[str, Curve]:

@@ -17,7 +17,7 @@ from rankwise.report.snippets import paste_section
 from rankwise.results import Array
 
 # A pole whose rate is below this share of the model's fastest, or of its sampling rate, is an integrator.
-_INTEGRATOR = 1e-10
+INTEGRATOR = 1e-10
 # A step response is drawn for this many of its slowest time constants.
 _SETTLING = 5
 _MOST_STEPS = 20_000
@@ -37,7 +37,7 @@ def rates(poles: Array, dt: float) -> Array:
         with np.errstate(divide="ignore"):
             poles = np.log(np.abs(poles)) / dt + 1j * (np.angle(poles) / dt)
     scale = 1 / dt if dt else np.abs(poles).max(initial=0.0)
-    return np.where(np.abs(poles) <= _INTEGRATOR * scale, 0, poles)
+    return np.where(np.abs(poles) <= INTEGRATOR * scale, 0, poles)
 
 
 def frequency_grid(poles: Array, dt: float) -> Array:
@@ -132,9 +132,9 @@ def rate_listing(poles: Array, dt: float, standard_error: Array | None = None) -
         if pole == 0 or np.isinf(pole):
             rows.append(["integrator" if pole == 0 else "delay of one sample", None, None, None])
         elif pole.imag >= 0:
-            unstable = "unstable, " * bool(pole.real > _INTEGRATOR * size)
+            unstable = "unstable, " * bool(pole.real > INTEGRATOR * size)
             decay = (
-                with_interval(1 / abs(pole.real), swing / pole.real**2) if abs(pole.real) > _INTEGRATOR * size else None
+                with_interval(1 / abs(pole.real), swing / pole.real**2) if abs(pole.real) > INTEGRATOR * size else None
             )
             if pole.imag == 0:
                 rows.append([f"{unstable}real", decay, None, None])

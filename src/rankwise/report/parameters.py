@@ -7,11 +7,12 @@ import numpy as np
 
 from rankwise.identification.result.identification import Identification, ProcessIdentification
 from rankwise.identification.result.modes import Modes
-from rankwise.identification.result.transfer import ProcessModel, formula
+from rankwise.identification.result.transfer import Factors, ProcessModel, formula
 from rankwise.identification.result.uncertainty import Estimate
 from rankwise.report.content import Listing
 from rankwise.report.figures import INTERVAL
-from rankwise.report.model import gain_table, rate_listing, rates, with_interval
+from rankwise.report.model import INTEGRATOR, gain_table, rate_listing, rates, with_interval
+from rankwise.results import Array
 
 # The characters of a formula that fits a line, and the most formulas or shapes that are worth reading in a table.
 _LINE, _MOST_PAIRS, _MOST_SHAPES = 90, 36, 12
@@ -29,10 +30,14 @@ def formulas(fit: Identification) -> list[list[str]] | None:
         return None
     table = []
     for row, dead_times in zip(export.factors(True), export.dead_times.tolist(), strict=True):
-        # Rounding leaves an integrator's pole just beside zero, which would read as a huge lag and a huge gain.
-        exact = [each._replace(poles=each.poles * (rates(np.exp(each.poles * fit.dt), fit.dt) != 0)) for each in row]
+        exact = [Factors(_snapped(zeros, fit.dt), _snapped(poles, fit.dt), gain) for zeros, poles, gain in row]
         table.append([formula(each, time) if each.gain else "0" for each, time in zip(exact, dead_times, strict=True)])
     return table if all(len(text) <= _LINE for row in table for text in row) else None
+
+
+def _snapped(roots: Array, dt: float) -> Array:
+    """Rounding leaves an integrator's pole just beside zero, where it would read as a huge lag with a huge gain."""
+    return np.where(np.abs(roots) * dt > INTEGRATOR, roots, 0)
 
 
 def formula_listings(fit: Identification) -> list[Listing]:
@@ -59,7 +64,10 @@ def model_listings(fit: Identification) -> list[Listing]:
     if poles.value.size > 2 * len(modes):
         with np.errstate(all="ignore"):
             error = poles.standard_error / (1 if export.continuous else np.abs(poles.value) * fit.dt)
-        listings.append(rate_listing(rates(poles.value, export.dynamics.dt), fit.dt, error))
+        continuous = rates(poles.value, export.dynamics.dt)
+        # A mode has its intervals in its own table, where frequency and damping each have their own error.
+        error[np.isclose(np.abs(continuous)[:, None], 2 * np.pi * modes.frequency, atol=0).any(axis=1)] = np.nan
+        listings.append(rate_listing(continuous, fit.dt, error))
     if not fit.output_only:
         gain = fit.dc_gain()
         listings.append(gain_table(gain.value, gain.standard_error, export.inputs, export.outputs))

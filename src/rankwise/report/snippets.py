@@ -36,8 +36,15 @@ def identified_paste_section(fit: Identification) -> Section:
     elif not _fits(export.dynamics) and not fit.delay.any():
         return Section("The model", [text, *paste_section(export.dynamics, export.inputs, export.outputs).parts])
     elif not _fits(export.dynamics):
-        python = ["import rankwise as rw", "", 'fit = rw.load("model.json")', "model = fit.transfer_function()"]
-        python.append("dead_time = fit.dead_time().value" if export.continuous else "delay = fit.delay")
+        python = [
+            "import json",
+            *_IMPORTS,
+            'with open("model.json") as file:',
+            "    m = json.load(file)",
+            'model = control.ss(*(m[f"plant_{letter}"] for letter in "ABCD"), m["sampling_period"])',
+            "# Not in model: each input acts this many samples late.",
+            'delay = np.array(m["delay"])',
+        ]
         model = "ss(m.plant_A, m.plant_B, m.plant_C, m.plant_D, m.sampling_period, 'InputDelay', m.delay(:))"
         return _section(f"{text} {_LOAD}", (python, ["m = load('model.mat');", f"model = {model};"]))
     else:
