@@ -1,0 +1,10 @@
+"""The tutorial's heater, measured and simulated."""
+
+from pathlib import Path
+
+from _page import results_of
+
+import rankwise as rw
+
+(figure,) = rw.plot(results_of("tutorial.md")["fit"], only="fit")
+figure.savefig(Path(__file__).with_suffix(".png"), dpi=90)
