@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rankwise.errors import ConvergenceWarning, DataWarning, InfeasibleError, InputError, RankwiseError, RankwiseWarning
+from rankwise.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from rankwise import norms, operators, sets
@@ -33,8 +34,6 @@ if TYPE_CHECKING:
     from rankwise.report.plot import plot
     from rankwise.synthesis.feedforward import design_feedforward
     from rankwise.synthesis.step_response import design_step_response
-
-__version__ = "0.1.0"
 
 _SUBPACKAGES = ("estimators", "norms", "operators", "sets")
 _HOMES = {

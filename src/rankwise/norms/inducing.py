@@ -6,6 +6,7 @@ papers III and IV.
 """
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, Protocol
 
 import numpy as np
@@ -26,7 +27,7 @@ class Gauge(Protocol):
     def shrink(self, values: Array, r: float, quadratic: float, linear: float) -> Array: ...
 
 
-GAUGES: dict[str, Gauge] = {"frobenius": frobenius_gauge, "spectral": spectral_gauge}
+GAUGES: dict[str, Gauge] = {name: import_module(f"{__package__}.{name}_gauge") for name in ("frobenius", "spectral")}
 
 
 def frobenius(matrix: Any, r: float) -> float:

@@ -6,7 +6,6 @@ import numpy as np
 
 from rankwise.checks import as_array, as_choice, as_number
 from rankwise.errors import InputError
-from rankwise.norms.inducing import GAUGES
 
 
 def expression(matrix: Any, r: float, *, norm: str = "frobenius") -> tuple[Any, list[Any]]:
@@ -17,7 +16,7 @@ def expression(matrix: Any, r: float, *, norm: str = "frobenius") -> tuple[Any, 
     """
     import cvxpy as cp
 
-    norm = as_choice(norm, "norm", GAUGES)
+    norm = as_choice(norm, "norm", ("frobenius", "spectral"))
     if not isinstance(matrix, cp.Expression):
         matrix = cp.Constant(as_array(matrix, "matrix", ndim=(1, 2), complex_ok=True))
     if matrix.ndim not in (1, 2) or not matrix.is_affine():

@@ -5,11 +5,11 @@ import io
 from importlib import resources
 from typing import Any
 
-import rankwise
 from rankwise.io.output import PathLike, check_output, write_atomically
 from rankwise.report.content import Chart, printable, shown
 from rankwise.report.describe import describe
 from rankwise.report.figures import NARROW, WIDE, fill, styled
+from rankwise.version import __version__
 
 
 def write_report(result: Any, path: PathLike, *, title: str | None = None) -> None:
@@ -29,7 +29,7 @@ def write_report(result: Any, path: PathLike, *, title: str | None = None) -> No
     page = template.render(
         report=report,
         title=title or report.title,
-        version=rankwise.__version__,
+        version=__version__,
         kind=lambda part: type(part).__name__,
         wide_image=lambda chart: _image(chart, WIDE),
         narrow_image=lambda chart: _image(chart, NARROW),

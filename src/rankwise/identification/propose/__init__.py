@@ -1,11 +1,11 @@
 """The second stage: a prepared record in, candidate models out. Each proposer is one file."""
 
 from collections.abc import Iterable, Mapping
+from importlib import import_module
 from typing import NamedTuple, Protocol
 
 from rankwise.identification.estimation.least_squares import Simulator
 from rankwise.identification.prepare.plan import Prepared
-from rankwise.identification.propose import arx, cva, kernel, moesp, nuclear_path, pbsid, process
 
 
 class Proposer(Protocol):
@@ -18,14 +18,19 @@ class Proposer(Protocol):
     def __call__(self, prepared: Prepared) -> Iterable[Simulator]: ...
 
 
+def _proposer(module: str) -> Proposer:
+    proposer: Proposer = import_module(f"{__name__}.{module}").propose
+    return proposer
+
+
 PROPOSERS: dict[str, Proposer] = {
-    "nuclear path": nuclear_path.propose,
-    "CVA": cva.propose,
-    "MOESP": moesp.propose,
-    "PBSID": pbsid.propose,
-    "ARX": arx.propose,
-    "kernel": kernel.propose,
-    "process": process.propose,
+    "nuclear path": _proposer("nuclear_path"),
+    "CVA": _proposer("cva"),
+    "MOESP": _proposer("moesp"),
+    "PBSID": _proposer("pbsid"),
+    "ARX": _proposer("arx"),
+    "kernel": _proposer("kernel"),
+    "process": _proposer("process"),
 }
 
 

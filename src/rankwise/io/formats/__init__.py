@@ -1,6 +1,7 @@
-"""One reader for every table. A format is a module here with a ``FORMAT``, and its line in ``FORMATS``."""
+"""One reader for every table. A format is a module here with a ``FORMAT``, and its line in ``_MODULES``."""
 
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,6 @@ import pandas as pd
 from rankwise.checks import as_choice, as_flag
 from rankwise.errors import InputError
 from rankwise.io.encoding import is_plain, to_utf8
-from rankwise.io.formats import matlab_tables, mdf, octave, parquet, tdms, uff, ulog, variables, wav, workbook
 from rankwise.io.formats.base import Format
 from rankwise.io.formats.isolation import isolated
 from rankwise.io.source import Content, Source, map_file, read_bytes
@@ -17,18 +17,19 @@ from rankwise.io.table.cells import MISSING_WORDS, parse_number
 from rankwise.io.table.text import read_text
 
 # The first that recognises a file reads it. Anything else is text.
-FORMATS: list[Format] = [
-    matlab_tables.FORMAT,
-    variables.FORMAT,
-    workbook.FORMAT,
-    tdms.FORMAT,
-    parquet.FORMAT,
-    wav.FORMAT,
-    ulog.FORMAT,
-    mdf.FORMAT,
-    uff.FORMAT,
-    octave.FORMAT,
-]
+_MODULES = (
+    "matlab_tables",
+    "variables",
+    "workbook",
+    "tdms",
+    "parquet",
+    "wav",
+    "ulog",
+    "mdf",
+    "uff",
+    "octave",
+)
+FORMATS: list[Format] = [import_module(f"{__name__}.{module}").FORMAT for module in _MODULES]
 
 # A format that is plain text shows within this many bytes.
 _HEAD = 2**20

@@ -2,28 +2,27 @@
 
 import math
 import sys
+from importlib import import_module
 from typing import NamedTuple
 
 from rankwise.results import Progress, Status
-from rankwise.solvers.nuclear.first_order.accelerated_dual_gradient import accelerated_dual_gradient
-from rankwise.solvers.nuclear.first_order.admm import admm
-from rankwise.solvers.nuclear.first_order.dual_admm import dual_admm
-from rankwise.solvers.nuclear.first_order.dual_gradient import dual_gradient
-from rankwise.solvers.nuclear.first_order.dual_proximal_point import dual_proximal_point
-from rankwise.solvers.nuclear.first_order.linearized_admm import linearized_admm
 from rankwise.solvers.nuclear.first_order.split_admm import split_admm
 from rankwise.solvers.nuclear.fits import Quadratic
 from rankwise.solvers.nuclear.gap import Bounds
 from rankwise.solvers.nuclear.problem import Iterate, Method, Problem, Solution
 from rankwise.solvers.nuclear.second_order import newton_solution
 
+# Each is a module of first_order with a generator of the same name.
+_MODULES = (
+    "admm",
+    "linearized_admm",
+    "dual_admm",
+    "dual_proximal_point",
+    "dual_gradient",
+    "accelerated_dual_gradient",
+)
 FIRST_ORDER: dict[str, Method] = {
-    "admm": admm,
-    "linearized_admm": linearized_admm,
-    "dual_admm": dual_admm,
-    "dual_proximal_point": dual_proximal_point,
-    "dual_gradient": dual_gradient,
-    "accelerated_dual_gradient": accelerated_dual_gradient,
+    name: getattr(import_module(f"{__package__}.first_order.{name}"), name) for name in _MODULES
 }
 
 TASK = "Minimising the nuclear norm"
@@ -96,7 +95,7 @@ class Run:
 
     def _iterate(self, stage: Stage, budget: int) -> None:
         method = FIRST_ORDER[stage.method]
-        if method is admm and not isinstance(self.problem.fit, Quadratic):
+        if stage.method == "admm" and not isinstance(self.problem.fit, Quadratic):
             method = split_admm
         tested, best, improved = 0, math.inf, 0
         needed = _FIRST_PACE * math.log(max(self.estimate / self.tol, 1.0))

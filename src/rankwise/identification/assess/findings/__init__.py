@@ -1,31 +1,24 @@
 """The reasons to trust or to doubt a model. Each file looks for one kind."""
 
 from collections.abc import Callable, Iterable
+from importlib import import_module
 
 from rankwise.identification.assess.evidence import Evidence
-from rankwise.identification.assess.findings import (
-    collinear_inputs,
-    drift,
-    feedback,
-    no_effect,
-    nonlinear,
-    poor_fit,
-    too_short,
-    unstable,
-    weak_excitation,
-)
 from rankwise.identification.result.findings import TRUST, Finding
 
-FINDERS: tuple[Callable[[Evidence], Iterable[Finding]], ...] = (
-    unstable.find,
-    feedback.find,
-    no_effect.find,
-    collinear_inputs.find,
-    too_short.find,
-    weak_excitation.find,
-    nonlinear.find,
-    poor_fit.find,
-    drift.find,
+_MODULES = (
+    "unstable",
+    "feedback",
+    "no_effect",
+    "collinear_inputs",
+    "too_short",
+    "weak_excitation",
+    "nonlinear",
+    "poor_fit",
+    "drift",
+)
+FINDERS: tuple[Callable[[Evidence], Iterable[Finding]], ...] = tuple(
+    import_module(f"{__name__}.{module}").find for module in _MODULES
 )
 
 
