@@ -72,3 +72,9 @@ def test_a_breakdown_is_reported_as_the_packages_own_error(monkeypatch):
     monkeypatch.setattr(np.linalg, "eigvals", fail)
     with pytest.raises(rw.InfeasibleError, match="rounding"):
         rw.identify_frequency(HERTZ, LAG)
+
+
+def test_a_response_that_the_default_tolerance_takes_for_noise_brings_a_warning():
+    hertz = np.linspace(1, 2, 200)
+    assert "taken for noise" in rw.identify_frequency(hertz, np.exp(-250j * hertz), max_order=6).warnings[-1]
+    assert not rw.identify_frequency(HERTZ, LAG).warnings

@@ -27,6 +27,8 @@ _DEFAULT_MAX_ORDER = 100
 _MARGIN = 1e-6
 # A resonance this many times higher than the samples beside it is not backed by them.
 _UNSEEN_PEAK = 3.0
+# A fit at the default tolerance that leaves more than this share of the energy deserves a warning.
+_UNEXPLAINED = 0.5
 # A delay of more periods of the highest frequency leaves too few digits in the phase.
 _MOST_TURNS = 1e9
 
@@ -132,7 +134,7 @@ def identify_frequency(
         units.samples = units.samples._replace(targets=advanced(units.samples.targets, hertz, seconds))
         return units, Search(units.samples, fixed, stable, progress), seconds
 
-    if tol is None and order is None:
+    if guessed := tol is None and order is None:
         for choice in (bool(largest_gains(response).all()), False) if relative is None else (bool(relative),):
             units, search, seconds = begin(choice)
             share = _default_share(search, most)
@@ -176,6 +178,10 @@ def identify_frequency(
     orders, errors = _curve(search, units, chosen, error)
     model_poles = np.linalg.eigvals(system.A)
     warnings = _doubts(system, model_poles, hertz, response)
+    if guessed and np.linalg.norm(fitted - response) ** 2 > _UNEXPLAINED * np.linalg.norm(response) ** 2:
+        warnings.append(
+            "Most of the response was taken for noise; if it is not, pass tol, a higher max_order, or delay='auto'."
+        )
     if not all(point.solved for point in points):
         warnings.append("Rounding ended the minimisation early, so the nuclear norms may not be the least.")
     if seconds:
