@@ -167,3 +167,14 @@ def test_bad_input(arguments):
 def test_only_a_square_matrix_is_semidefinite():
     with pytest.raises(rw.InputError, match="square"):
         rw.minimize_rank(X, semidefinite=True)
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
+def test_a_bound_on_a_logarithm_is_met_at_any_scale(scale):
+    """The least trace at a given determinant is that of a multiple of the identity."""
+    x = cp.Variable((3, 3))
+    volume = rw.minimize_rank(x, [cp.log_det(x) >= 3 * np.log(scale)], reweightings=1)
+    assert (volume.rank, volume.certified, volume.status) == (3, False, "converged")
+    assert volume.nuclear_norm == pytest.approx(3 * scale, rel=1e-4)
+    entry = rw.minimize_rank(x, [cp.log(x[0, 1]) >= np.log(scale)])
+    assert entry.rank == 1 and entry.nuclear_norm == pytest.approx(scale, rel=1e-4)

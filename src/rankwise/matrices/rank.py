@@ -20,9 +20,11 @@ from rankwise.solvers.conic_scaling import (
     dense,
     first_units,
     in_units,
+    inward,
     largest,
     sensitivity,
     violation,
+    violation_at,
     without_bounds,
 )
 from rankwise.solvers.trace_heuristic import trace_rounds
@@ -188,7 +190,7 @@ class _Search:
         return without.residual > self._tol or moved > self._tol * largest(found.matrix)
 
     def _judge(self, point: dict[Any, Array], strict: bool = False) -> _Round:
-        """Unless ``strict``, the solver's word is taken for a rule on the edge of whose domain the point lies."""
+        """Unless ``strict``, a rule on the edge of whose domain the point lies is judged ``tol`` further inside."""
         assign(point)
         sizes = {variable: largest(value) for variable, value in point.items()}
         matrix = dense(self._expression.value)
@@ -199,6 +201,9 @@ class _Search:
         residual = 0.0
         for rule in self._constraints:
             amount = violation(rule)
+            if math.isnan(amount) and not strict:
+                inside = {each: point[each] + self._tol * largest(point[each]) * inward(each) for each in point}
+                amount = violation_at(rule, inside)
             if amount > 0:
                 residual = max(residual, amount / max(sensitivity(rule.args, sizes), amount))
             elif strict and math.isnan(amount):

@@ -17,6 +17,8 @@ Units = dict[Any, float]
 
 # A slope comes from a difference over this share of the variables' sizes.
 _DIFFERENCE = 1e-6
+# The sizes among which a rule on a logarithm is searched for its scale.
+_DECADES = 10.0 ** np.arange(-30, 31)
 
 
 def dense(value: Any) -> Array:
@@ -40,6 +42,12 @@ def generic(variable: Any) -> Array:
     if variable.ndim == 2:
         real = real + np.eye(*variable.shape)
     return dense(variable.project(real + 1j * imaginary if variable.is_complex() else real))
+
+
+def inward(variable: Any) -> Array:
+    """The direction that leads into the domain of most atoms: the identity for a square matrix, and else all ones."""
+    square = variable.ndim == 2 and variable.shape[0] == variable.shape[1]
+    return np.eye(variable.shape[0]) if square else np.ones(variable.shape)
 
 
 def without_bounds(expression: Any, rules: Sequence[Any]) -> tuple[Any, list[Any], dict[Any, Any]]:
@@ -70,6 +78,8 @@ def first_units(expression: Any, rules: Sequence[Any], variables: Sequence[Any])
             continue
         if all(side.is_affine() for side in rule.args):
             demands += [(side, missed) for side in rule.args]
+        elif size := _logarithmic_size(rule):
+            demands += [(variable, size) for variable in rule.variables()]
         else:
             # Divided by its bound, a rule wants arguments of order 1, or else wants their offsets cancelled.
             bound = _constant_side(rule)
@@ -83,6 +93,20 @@ def first_units(expression: Any, rules: Sequence[Any], variables: Sequence[Any])
     ):
         units |= more
     return dict.fromkeys(variables, max(units.values(), default=1.0)) | units
+
+
+def _logarithmic_size(rule: Any) -> float:
+    """The least size of its variables that meets a rule on a logarithm, whose bound is no scale; or else 0."""
+    import cvxpy as cp
+
+    if not {cp.log, cp.log_det} & {atom for side in rule.args for atom in side.atoms()}:
+        return 0.0
+
+    def is_met(size: float) -> bool:
+        points = (lambda each: size * inward(each), lambda each: size * generic(each))
+        return any(violation_at(rule, {each: point(each) for each in rule.variables()}) == 0 for point in points)
+
+    return float(next(filter(is_met, _DECADES), 0.0))
 
 
 def _reaches(demands: Sequence[tuple[Sequence[Any], float]], settled: Units) -> Units:
@@ -130,6 +154,15 @@ def violation(rule: Any) -> float:
     return amount if math.isfinite(amount) else math.nan
 
 
+def violation_at(rule: Any, point: dict[Any, Array]) -> float:
+    """The violation at another point. The variables keep their values."""
+    before = {variable: variable.value for variable in point}
+    assign(point)
+    amount = violation(rule)
+    assign(before)
+    return amount
+
+
 def _value(expression: Any) -> Array:
     try:
         with np.errstate(all="ignore"):
@@ -168,6 +201,12 @@ def _divided(expression: Any, by: float, multiples: dict[int, Any]) -> Any:
     """
     import cvxpy as cp
 
+    if type(expression) in (cp.log, cp.log_det) and not expression.is_constant() and expression.args[0].is_affine():
+        # log(s x) = log(x) + log(s), once for each eigenvalue of a matrix.
+        argument = expression.args[0].tree_copy(dict(multiples))
+        size = max(largest(_value(argument)), _change([argument], dict.fromkeys(argument.variables(), 1.0), 1.0)) or 1.0
+        count = argument.shape[0] if isinstance(expression, cp.log_det) else 1
+        return (expression.copy([argument / size]) + count * math.log(size)) / by
     if not expression.is_affine():
         arguments, inner, varying = list(expression.args), by, []
         for index, argument in enumerate(arguments):
