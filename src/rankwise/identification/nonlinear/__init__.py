@@ -1,0 +1,1 @@
+"""A linear model with a few static curves, fitted by simulation error."""

@@ -1,0 +1,136 @@
+"""The report of a nonlinear identification."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rankwise.identification.nonlinear.curves import Curve
+from rankwise.identification.nonlinear.result import NonlinearIdentification
+from rankwise.identification.result.findings import Finding
+from rankwise.identification.result.findings import verdict as trust_of
+from rankwise.identification.result.score import FAIR_FIT, GRADES, Score, percent_text, score
+from rankwise.measurements import Measurements, close_input_gaps
+from rankwise.report import identification
+from rankwise.report.content import Chart, Listing, Report, Section, counted, shown
+from rankwise.report.evidence import comparison_chart, residual_charts
+from rankwise.report.figures import GREY, label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ADVICE = {
+    "good": "It can be relied on within the range of the record.",
+    "doubtful": "Read the findings before you rely on it.",
+    "unusable": "Do not rely on it.",
+}
+_FORM = (
+    "The model is linear but for these curves, each of one linear combination of its states and inputs. The dashed "
+    "ends lie outside the record, where a curve is continued as a straight line. Grey bars show the samples."
+)
+_CAPTIONS = {
+    "input": "{} passes through this curve before it reaches the dynamics.",
+    "output": "This curve turns the response of the dynamics into {}.",
+    "feedback": "This curve acts inside the dynamics, on {}. A record fixes it only up to a scale and a straight line.",
+}
+
+
+def nonlinear_score(fit: NonlinearIdentification, other: Measurements | None = None) -> Score | None:
+    """The kept model's fit on the ``other`` record, or else on its own."""
+    if fit.kept == "linear":
+        return score(fit.linear, other)
+    data = fit.linear.data if other is None else close_input_gaps(other)[0]
+    if data is None:
+        return None
+    y, u = list(data.y), list(data.u)
+    checks, simulated = fit.validate(y, u), tuple(fit.simulate(u, y))
+    every = tuple(np.ones(len(part), dtype=bool) for part in y)
+    return Score("fitted" if other is None else "validation", checks.fit_percent, checks, data, simulated, every)
+
+
+def validated(fit: NonlinearIdentification, scored: Score) -> NonlinearIdentification:
+    """``fit`` with one more finding if it fails on a validation record, which its own verdict never saw."""
+    poor = scored.fit_percent < FAIR_FIT
+    if scored.basis != "validation" or not poor.any():
+        return fit
+    message = f"Poor fit for {', '.join(np.array(scored.data.outputs)[poor])} on the validation record."
+    remedy = "Check that both logs are of one plant. If they are, identify from both together."
+    findings = (*fit.findings, Finding("poor_fit", message, remedy, "unusable" if scored.fit_percent.max() < 100 - FAIR_FIT else "doubtful"))
+    return replace(fit, trust=trust_of(findings), findings=findings)
+
+
+def describe(fit: NonlinearIdentification, scored: Score | None = None) -> Report:
+    """The verdict and its evidence. ``scored`` replaces the score on the model's own record."""
+    scored = scored or nonlinear_score(fit)
+    if fit.kept == "linear":
+        report = identification.describe(fit.linear, scored)
+        verdict = f"{fit.findings[0].message} {report.verdict}"
+        return replace(report, verdict=verdict, grade=GRADES[fit.trust], trust=fit.trust, findings=fit.findings[1:])
+    charts = [curve_chart(curve, number) for number, curve in enumerate(fit.curves, 1)]
+    sections = [Section("Curves", [_FORM, *charts, curve_listing(fit)])]
+    evidence: list[Any] = [fit.findings[0].message, comparison_listing(fit)]
+    if scored is not None:
+        evidence += [comparison_chart(scored, fit.dt), identification.fit_listing(scored)]
+    sections.append(Section("Measured against modelled", evidence))
+    if scored is not None:
+        residuals = residual_charts(scored.validation, scored.data.inputs, scored.data.outputs)
+        sections.append(Section("Residual tests", residuals))
+    if fit.notes:
+        sections.append(Section("What was assumed", fit.notes))
+    verdict = (
+        f"A nonlinear model of order {fit.order} with {counted(len(fit.curves), 'curve')} was kept. On samples that "
+        f"neither was fitted to, its fit is {percent_text(100 * (1 - fit.nonlinear_error))} % and the linear model's "
+        f"{percent_text(100 * (1 - fit.linear_error))} %."
+    )
+    if scored is not None and scored.basis == "validation":
+        verdict += f" On the validation record it is {percent_text(float(np.nanmin(scored.fit_percent)))} %."
+    verdict, grade = f"{verdict} {_ADVICE[fit.trust]}", GRADES[fit.trust]
+    return Report("Nonlinear model", verdict, grade, _facts(fit), (), sections, fit.trust, fit.findings[1:])
+
+
+def _facts(fit: NonlinearIdentification) -> list[tuple[str, Any]]:
+    facts: list[tuple[str, Any]] = [
+        ("Order", fit.order),
+        ("Inputs", ", ".join(fit.linear._export.inputs)),
+        ("Outputs", ", ".join(fit.linear._export.outputs)),
+        ("Sampling period", f"{fit.dt:.6g} s"),
+    ]
+    if fit.delay.any():
+        facts.append(("Dead time", ", ".join(f"{shown(float(delay * fit.dt))} s" for delay in fit.delay)))
+    return facts
+
+
+def curve_listing(fit: NonlinearIdentification) -> Listing:
+    """Where each curve acts, and the range in which it is known."""
+    rows = [[number, each.role, each.signal, each.low, each.high] for number, each in enumerate(fit.curves, 1)]
+    return Listing("Curves", ["Curve", "Role", "Signal", "From", "To"], rows)
+
+
+def comparison_listing(fit: NonlinearIdentification) -> Listing:
+    """The two models on held-out samples."""
+    errors = {"linear": fit.linear_error, "nonlinear": fit.nonlinear_error}
+    rows = [[name, round(100 * (1 - error), 2)] for name, error in errors.items()]
+    return Listing("Fit on samples that were left out", ["Model", "Simulation (%)"], rows, int(fit.kept == "nonlinear"))
+
+
+def curve_chart(curve: Curve, number: int) -> Chart:
+    """One curve, its straight continuation, and a histogram of its argument."""
+    name = "a mixture of states and inputs" if curve.signal == "mixture" else curve.signal
+    across, up = {
+        "input": (label(name), f"Effective {label(name)}"),
+        "output": (f"{label(name)} before the curve", label(name)),
+        "feedback": (label(curve.signal), "Effect (scaled)"),
+    }[curve.role]
+
+    def draw(figure: "Figure") -> None:
+        axes, reach = figure.subplots(), 0.1 * (curve.high - curve.low)
+        if curve.visited:
+            counts, edges = np.histogram(np.concatenate(curve.visited), 40, (curve.low, curve.high))
+            heights, place = 0.15 * counts / max(counts.max(), 1), axes.get_xaxis_transform()
+            axes.fill_between(edges, [*heights, 0], step="post", color=GREY, alpha=0.3, linewidth=0, transform=place)
+        axes.plot(curve.argument, curve.value, color="C0", linewidth=2)
+        for ends in ([curve.low - reach, curve.low], [curve.high, curve.high + reach]):
+            axes.plot(ends, curve(ends), "--", color="C0")
+        axes.set(xlabel=across, ylabel=up)
+
+    return Chart(f"curve_{number}", f"Curve {number}. {_CAPTIONS[curve.role].format(name)}", draw)
