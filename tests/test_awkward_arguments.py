@@ -124,6 +124,9 @@ def on_matrix(call):
 CASES = {
     "identify": Case(RECORD, lambda R, _: rw.identify(R[:, 0], R[:, -1], max_order=2).dc_gain().value),
     "identify_process": Case(RECORD, lambda R, _: rw.identify_process(R[:, 0], R[:, -1], form="P1").dc_gain().value),
+    "identify_nonlinear": Case(
+        RECORD[:50], lambda R, unit: rw.identify_nonlinear(R[:, 0], R[:, -1]).steady_state(9 * unit) / unit
+    ),
     "Identification": Case(
         RECORD,
         lambda R, unit: np.r_[

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rankwise import norms, operators, sets
     from rankwise.identification.frequency import identify_frequency
     from rankwise.identification.identify import identify, identify_process
+    from rankwise.identification.nonlinear.identify import identify_nonlinear
     from rankwise.identification.result.identification import Identification
     from rankwise.identification.result.validation import Validation
     from rankwise.io.models import load, save
@@ -42,6 +43,7 @@ _HOMES = {
     "denoise_path": "realization.trade_off",
     "identify_frequency": "identification.frequency",
     "identify": "identification.identify",
+    "identify_nonlinear": "identification.nonlinear.identify",
     "identify_process": "identification.identify",
     "realize": "realization.realize",
     "Identification": "identification.result.identification",
@@ -84,6 +86,7 @@ __all__ = [
     "design_step_response",
     "identify",
     "identify_frequency",
+    "identify_nonlinear",
     "identify_process",
     "load",
     "minimize_nuclear_norm",

@@ -9,6 +9,7 @@ import typer
 
 from rankwise.cli.common import ColumnFlags, ModelFlags, Outputs, RecordFlags
 from rankwise.cli.console import print_note, print_warning, progress_bar, warn_of
+from rankwise.cli.identify_nonlinear import check_flags, identify_curves
 from rankwise.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,9 +31,14 @@ class PlantFlags:
     form: Annotated[
         str | None, typer.Option(metavar="NAME", help="The process model's form, such as P1D; implies --process.")
     ] = None
+    nonlinear: Annotated[
+        bool, typer.Option("--nonlinear", help="Add a few static curves to the model, if they predict better.")
+    ] = False
 
     def settings(self, model: ModelFlags) -> dict[str, Any]:
         """The keyword arguments of ``identify``; or those of ``identify_process``, which alone have a ``form``."""
+        if self.nonlinear:
+            check_flags(model, self)
         if not self.process and self.form is None:
             return vars(model)
         if model.order is not None or model.max_order is not None or not model.stable:
@@ -83,7 +89,10 @@ def identify(
         if _repeats(other, signals):
             other.warnings.append(f"{validate} repeats samples that are fitted, so expect a lower fit on new data.")
     source = Path(files[0]).name + f" and {len(files) - 1} more" * (len(files) > 1)
-    identify_signals(signals, other, source, {**settings, "setpoint": setpoint}, delivery)
+    if plant.nonlinear:
+        identify_curves(signals, other, source, model.delay, delivery)
+    else:
+        identify_signals(signals, other, source, {**settings, "setpoint": setpoint}, delivery)
 
 
 def _repeats(other: "Signals", signals: "Signals") -> bool:

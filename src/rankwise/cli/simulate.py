@@ -49,6 +49,7 @@ def simulate(
         warn_of(saved.findings)
     else:
         wanted, names, output_only = saved.model.input_labels, saved.model.output_labels, False
+        warn_of(getattr(saved, "findings", ()))
     if output_only and (columns.inputs or from_rest):
         raise InputError(f"{model} has no input, so it runs only from a fitted state; leave out -u and --from-rest.")
     asked = [*(columns.inputs or wanted), *(columns.outputs or names)]

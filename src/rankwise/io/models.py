@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from rankwise.errors import InputError
+from rankwise.identification.nonlinear.result import NonlinearIdentification
 from rankwise.identification.result.identification import Identification
 from rankwise.io.arrays import array_format, read_arrays, write_arrays
 from rankwise.io.encoding import to_utf8
 from rankwise.io.identification_fields import identification_fields, identification_summary, restore_identification
 from rankwise.io.model_fields import Fields, restore_model
+from rankwise.io.nonlinear_fields import nonlinear_fields, nonlinear_summary, restore_nonlinear
 from rankwise.io.output import PathLike, check_output, write_atomically
 from rankwise.io.source import Content, Source, read_bytes
 from rankwise.io.strict_json import plain
@@ -65,7 +67,7 @@ def model_json(result: Any, extras: Mapping[str, Any] | None = None) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def load(source: Source | Content) -> Identification | SavedModel:
+def load(source: Source | Content) -> Identification | NonlinearIdentification | SavedModel:
     """Read what ``save`` wrote: an ``Identification`` if it was one, or else a result with a ``model``."""
     content = read_bytes(source)
     stored = Fields(content.name, _stored(content))
@@ -80,8 +82,10 @@ def load(source: Source | Content) -> Identification | SavedModel:
     if version not in range(1, VERSION + 1):
         raise stored.damaged("version", f"is {version:g}")
     kind = stored.texts("kind")
-    if kind not in (["identification"], ["model"]):
-        raise stored.damaged("kind", 'is neither "identification" nor "model"')
+    if kind not in (["identification"], ["nonlinear"], ["model"]):
+        raise stored.damaged("kind", 'is neither "identification", "nonlinear" nor "model"')
+    if kind == ["nonlinear"]:
+        return restore_nonlinear(stored)
     if kind == ["identification"]:
         return restore_identification(stored)
     model = restore_model(stored)
@@ -104,6 +108,8 @@ def summary(result: Any) -> dict[str, Any]:
     """What ``--json`` prints of a model: its matrices and operating point, and the plain fields of its result."""
     if isinstance(result, Identification):
         return identification_summary(result)
+    if isinstance(result, NonlinearIdentification):
+        return nonlinear_summary(result)
     system = as_system(getattr(result, "model", result), "result")
     inputs, outputs = signal_names(result)
     values: dict[str, Any] = {
@@ -140,6 +146,8 @@ def _values(result: Any) -> dict[str, Any]:
             | summary(result)
             | identification_fields(result)
         )
+    if isinstance(result, NonlinearIdentification):
+        return {"format": FORMAT, "version": VERSION, "kind": "nonlinear"} | summary(result) | nonlinear_fields(result)
     model = getattr(result, "model", result)
     # To python-control, dt=None is a model that fits any time base. To SciPy it is a continuous one.
     timeless = {"any_time_base": True} if hasattr(model, "ninputs") and model.dt is None else {}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rankwise.errors import DataWarning, InputError, warn
+from rankwise.identification.nonlinear.result import NonlinearIdentification
 from rankwise.identification.result.identification import Identification
 from rankwise.identification.result.plant import without_record
 from rankwise.identification.result.prediction import simulation
@@ -28,7 +29,7 @@ class Replay(NamedTuple):
 
 
 def replay(
-    saved: Identification | SavedModel,
+    saved: Identification | NonlinearIdentification | SavedModel,
     record: Record,
     inputs: Sequence[str],
     outputs: Sequence[str],
@@ -41,7 +42,7 @@ def replay(
     y = [frame[list(outputs)].to_numpy() for frame in record.experiments]
     fitted = bool(outputs) and not from_rest
     with np.errstate(all="ignore"):
-        if isinstance(saved, Identification):
+        if isinstance(saved, Identification | NonlinearIdentification):
             parts = saved.simulate(u if inputs else None, y if fitted else None)
         else:
             parts = _simulate_saved(saved, dt, u, y if fitted else None)
@@ -92,8 +93,8 @@ def _advanced(u: Array, dt: float, discrete: bool) -> Array:
     return np.asarray(np.gradient(u, dt, axis=0)) if len(u) > 1 else 0 * u
 
 
-def _period(saved: Identification | SavedModel, record: Record, name: str) -> float:
-    own = saved.dt if isinstance(saved, Identification) else saved.model.dt
+def _period(saved: Identification | NonlinearIdentification | SavedModel, record: Record, name: str) -> float:
+    own = saved.dt if isinstance(saved, Identification | NonlinearIdentification) else saved.model.dt
     if own is True or not own:
         if record.dt is None and not own:
             raise InputError(f"The model is continuous, and {name} has no time column; give --dt.")

@@ -17,6 +17,7 @@ _DESCRIBERS = {
     "Reduction": "reduction:describe",
     "Identification": "identification:describe",
     "ProcessIdentification": "identification:describe",
+    "NonlinearIdentification": "nonlinear:describe",
     "FrequencyFit": "frequency:describe",
     "DenoisePath": "trade_off:describe",
     "Design": "design:describe",

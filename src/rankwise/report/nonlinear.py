@@ -55,7 +55,10 @@ def validated(fit: NonlinearIdentification, scored: Score) -> NonlinearIdentific
         return fit
     message = f"Poor fit for {', '.join(np.array(scored.data.outputs)[poor])} on the validation record."
     remedy = "Check that both logs are of one plant. If they are, identify from both together."
-    findings = (*fit.findings, Finding("poor_fit", message, remedy, "unusable" if scored.fit_percent.max() < 100 - FAIR_FIT else "doubtful"))
+    findings = (
+        *fit.findings,
+        Finding("poor_fit", message, remedy, "unusable" if scored.fit_percent.max() < 100 - FAIR_FIT else "doubtful"),
+    )
     return replace(fit, trust=trust_of(findings), findings=findings)
 
 

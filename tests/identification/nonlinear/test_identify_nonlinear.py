@@ -1,5 +1,6 @@
 """identify_nonlinear on plants whose curves are known, and all that can be done with its result."""
 
+import json
 from dataclasses import replace
 from functools import cache
 
@@ -8,12 +9,12 @@ import nonlinear_plants as plants
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 from scipy.signal import lfilter
 
 import rankwise as rw
 from rankwise.identification.nonlinear import identify as entry
 from rankwise.identification.nonlinear import search
-from rankwise.identification.nonlinear.identify import identify_nonlinear
 
 LAG = [0, 0.2], [1, -0.8]
 
@@ -38,13 +39,15 @@ def valve_fit():
     rng, us = np.random.default_rng(0), [valve_input(1), valve_input(2, 150)]
     ys = [valve(u) + 0.2 * rng.standard_normal(len(u)) for u in us]
     ys[0][40:50], ys[0][100] = np.nan, -9999.0
-    return identify_nonlinear([pd.Series(y, name="heat") for y in ys], [pd.Series(u, name="valve") for u in us], dt=2.0)
+    return rw.identify_nonlinear(
+        [pd.Series(y, name="heat") for y in ys], [pd.Series(u, name="valve") for u in us], dt=2.0
+    )
 
 
 @cache
 def linear_fit():
     case = plants.linear(0, 300)
-    return identify_nonlinear(case.y, case.u)
+    return rw.identify_nonlinear(case.y, case.u)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +56,7 @@ def linear_fit():
 )
 def test_the_true_curve_is_found_and_no_other(name, role, signal):
     case = plants.PLANTS[name](0, 800)
-    fit = identify_nonlinear(case.y, case.u)
+    fit = rw.identify_nonlinear(case.y, case.u)
     assert [(curve.role, curve.signal) for curve in fit.curves] == [(role, signal)]
     assert plants.curve_error(fit, case) < 0.05
     assert (fit.kept, fit.trust) == ("nonlinear", "good")
@@ -63,7 +66,7 @@ def test_a_sensor_that_loses_the_sign_is_found_though_the_linear_fit_sees_nothin
     rng = np.random.default_rng(0)
     u = np.repeat(rng.choice([-1.0, 1.0], 200), 3)
     y = np.abs(lfilter([0, 0.1], [1, -1.6, 0.73], u))
-    fit = identify_nonlinear(y[:400] + 0.01 * rng.standard_normal(400), u[:400])
+    fit = rw.identify_nonlinear(y[:400] + 0.01 * rng.standard_normal(400), u[:400])
     assert fit.linear.validate(y[400:], u[400:]).error > 0.8
     assert fit.validate(y[400:], u[400:]).error < 0.1
 
@@ -130,7 +133,7 @@ def test_an_integrator_has_no_steady_state():
 
 def test_a_short_record_keeps_the_linear_model_and_says_why():
     u = valve_input(0, 45)
-    fit = identify_nonlinear(valve(u), u)
+    fit = rw.identify_nonlinear(valve(u), u)
     assert fit.kept == "linear"
     assert "too short" in fit.findings[0].message
 
@@ -138,11 +141,52 @@ def test_a_short_record_keeps_the_linear_model_and_says_why():
 def test_bad_input_is_refused(monkeypatch):
     u = valve_input(0)
     with pytest.raises(rw.InputError, match="needs an input"):
-        identify_nonlinear(u, None)
+        rw.identify_nonlinear(u, None)
     with pytest.raises(rw.InputError, match="13 channels"):
-        identify_nonlinear(u, np.ones((300, 13)))
+        rw.identify_nonlinear(u, np.ones((300, 13)))
     with pytest.raises(rw.InputError, match="one for each"):
         valve_fit().linearize([1, 2])
     monkeypatch.setattr(entry, "has_compiler", lambda: False)
     with pytest.raises(rw.RankwiseError, match=r"rankwise\[nonlinear\]"):
-        identify_nonlinear(u, u)
+        rw.identify_nonlinear(u, u)
+
+
+@pytest.mark.parametrize("suffix", [".json", ".mat", ".npz"])
+@pytest.mark.parametrize("made", [valve_fit, linear_fit])
+def test_a_saved_model_comes_back_whole(made, suffix, tmp_path):
+    fit, u = made(), valve_input(5)
+    rw.save(fit, tmp_path / f"model{suffix}")
+    loaded = rw.load(tmp_path / f"model{suffix}")
+    assert (repr(loaded), loaded.findings, loaded.notes) == (repr(fit), fit.findings, fit.notes)
+    assert np.array_equal(loaded.simulate(u), fit.simulate(u))
+    assert np.array_equal(loaded.simulate(u, valve(u)), fit.simulate(u, valve(u)))
+    assert np.array_equal(loaded.linear.simulate(u), fit.linear.simulate(u))
+    assert all(np.array_equal(a.value, b.value) for a, b in zip(loaded.curves, fit.curves, strict=True))
+    rw.write_report(loaded, tmp_path / "page.html")
+    assert f"{fit.kept} model" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("key", "spoil"),
+    [
+        ("term_kinds", lambda rows: [[7, shape] for _, shape in rows]),
+        ("matrix", lambda rows: rows[:-1]),
+        ("curve_roles", lambda _: ["other"]),
+        ("delay", lambda _: [10**6]),
+        ("kept", lambda _: "linear"),
+        ("input_scale", lambda _: [[0], [0], [1]]),
+    ],
+)
+def test_a_damaged_file_is_refused(key, spoil, tmp_path):
+    rw.save(valve_fit(), path := tmp_path / "model.json")
+    values = json.loads(path.read_text())
+    path.write_text(json.dumps(values | {key: spoil(values[key])}))
+    with pytest.raises(rw.InputError, match=f'damaged: "{key}"'):
+        rw.load(path)
+
+
+def test_each_curve_is_plotted():
+    (figure,), (curve,) = rw.plot(valve_fit(), only="curve_1"), valve_fit().curves
+    pyplot.close(figure)
+    assert np.array_equal(figure.axes[0].lines[0].get_ydata(), curve.value)
+    assert figure.axes[0].get_xlabel() == "valve"

@@ -34,7 +34,9 @@ def nonlinear_kept(
     if (error := max(nonlinear_error, worst)) > POOR:
         message = f"Poor fit even with the curves: expect {max(100 * (1 - error), 0):.0f}% on new data."
         remedy = "An input may be missing, or the noise large; log more signals, or use larger steps."
-        found.append(Finding("poor_fit", message, remedy, "unusable" if nonlinear_error > 1 - 2 * MATTERS else "doubtful"))
+        found.append(
+            Finding("poor_fit", message, remedy, "unusable" if nonlinear_error > 1 - 2 * MATTERS else "doubtful")
+        )
     for each in linear.findings:
         if each.code == "feedback":
             message = "The record is from a closed loop, where disturbances bias a fit by simulation error."

@@ -1,0 +1,37 @@
+"""``rankwise identify --nonlinear``, and its model in ``rankwise simulate``."""
+
+import json
+
+import nonlinear_plants as plants
+import numpy as np
+import pytest
+
+from rankwise.identification.nonlinear import search
+
+
+@pytest.fixture
+def log(tmp_path):
+    case = plants.hammerstein(0, 400)
+    np.savetxt(
+        path := tmp_path / "log.csv", np.column_stack([case.u, case.y]), delimiter=",", header="u,y", comments=""
+    )
+    return path
+
+
+def test_a_model_is_fitted_reported_saved_and_replayed(cli, log, tmp_path, monkeypatch):
+    monkeypatch.setattr(search, "WORK", 1e8)
+    model, page = tmp_path / "model.json", tmp_path / "page.html"
+    printed = json.loads(cli("identify", log, "--nonlinear", "--json", "-o", model, "--report", page).stdout)
+    (curve,) = printed["curves"]
+    assert (printed["kept"], curve["role"], curve["signal"]) == ("nonlinear", "input", "u")
+    assert np.corrcoef(curve["value"], np.tanh(1.5 * np.array(curve["argument"])))[0, 1] > 0.999
+    assert "u passes through this curve" in page.read_text(encoding="utf-8")
+    assert json.loads(cli("simulate", model, log, "--json").stdout)["fit_percent"][0] > 95
+    assert cli("reduce", model, "--order", 1).exit_code == 2
+
+
+@pytest.mark.parametrize("flags", [["--order", "2"], ["--process"], ["--no-stable"], ["-y", "y"]])
+def test_flags_of_the_linear_model_are_refused(cli, log, flags):
+    result = cli("identify", log, "--nonlinear", *flags)
+    assert result.exit_code == 2
+    assert "--nonlinear" in result.stderr
