@@ -154,3 +154,13 @@ def test_what_is_no_period(value):
 def test_a_timedelta_is_no_plain_number():
     with pytest.raises(rw.InputError):
         as_number(np.timedelta64(5, "ns"), "weight")
+
+
+@pytest.mark.parametrize("pause", [0, 500])
+def test_shuffled_rows_are_sorted_by_their_dates(pause):
+    steps = np.arange(80) + pause * (np.arange(80) >= 50)
+    y = pd.Series(np.arange(80.0), pd.Timestamp("2024-05-01") + pd.to_timedelta(steps, unit="s"))
+    shuffled = y.sample(frac=1, random_state=0)
+    data = as_measurements(shuffled, -y.sample(frac=1, random_state=1))
+    assert data.y[0].ravel().tolist() == (-data.u[0]).ravel().tolist() == list(range(80))
+    assert data.at_given_rows(data.y)[0].ravel().tolist() == shuffled.tolist()

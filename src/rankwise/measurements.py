@@ -151,6 +151,20 @@ def _experiment(signals: dict[str, Array], given: dict[str, Any], where: str) ->
     return Paired(signals, None, (), None, [], [])
 
 
+def on_index_grid(values: Array, given: Any, name: str, dt: float) -> Array:
+    """One sequence of the period ``dt``, with NaN for the rows that the pandas index of ``given`` skips."""
+    columns = np.ascontiguousarray(values).reshape(len(values), -1).view(float)  # two for a complex channel
+    if (found := paired({name: columns}, {name: given})) is None:
+        return values
+    if found.breaks:
+        raise InputError(f"The index of {name} pauses or restarts; reindex it, or pass .to_numpy() to go by position.")
+    if found.dt and abs(found.dt - dt) > SAME_PERIOD * dt:
+        warn(f"The index of {name} steps by {found.dt:g} s, but the model's dt is {dt:g}; pass dt.", DataWarning)
+    for doubt in found.warnings:
+        warn(doubt, DataWarning)
+    return np.asarray(found.signals[name].view(values.dtype).reshape(-1, *values.shape[1:]))
+
+
 def runs(flags: Array) -> Array:
     """The ``(start, stop)`` of each run of true values."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

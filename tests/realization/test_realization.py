@@ -1,5 +1,6 @@
 import control
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -131,3 +132,18 @@ def test_a_few_samples_of_many_sensors_are_not_refused(samples, noise):
     for response in modes, along_rod, modes.reshape(samples, 15, 2):
         found = rw.realize(response + noise * rng.normal(size=response.shape), order=1)
         assert found.model.noutputs == response.shape[1] and "time_axis" in found.warnings[0]
+
+
+@pytest.mark.parametrize("pole", [0.8, 0.8j])
+def test_rows_dropped_from_a_series_are_gaps(pole):
+    response = pd.Series(pole ** np.arange(30), pd.to_timedelta(np.arange(30), unit="ms"))
+    found = rw.realize(response.drop(response.index[[5, 6]]), dt=np.timedelta64(1, "ms"))
+    assert found.poles == pytest.approx([pole]) and found.model.dt == 0.001
+    with pytest.warns(rw.DataWarning, match="steps by 0.001 s"):
+        rw.realize(response)
+
+
+def test_lags_dropped_from_a_series_are_gaps():
+    assert rw.realize_covariances(pd.Series(0.8 ** np.arange(30)).drop(5)).order == 1
+    with pytest.raises(rw.InputError, match="pauses"):
+        rw.realize_covariances(pd.Series(0.99 ** np.arange(99)).drop(range(20, 80)))

@@ -169,7 +169,7 @@ def _guess_labels(table: Table, header: list[str] | None) -> tuple[bool, bool]:
 
 def _empty_edges(values: Array) -> list[str]:
     """Warnings of rows without a number, where units or a spreadsheet's bare separators would stand."""
-    filled = ~np.isnan(values).all(axis=1)
+    filled = np.asarray(~np.isnan(values).all(axis=1))
     edges = (("first", filled.argmax(), "units"), ("last", filled[::-1].argmax(), "leftover separators"))
     return [
         f"The {side} {f'{count} rows hold' if count > 1 else 'row holds'} no number, and became unknown entries; "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from rankwise.checks import as_flag, as_integer, as_number
+from rankwise.checks import as_flag, as_integer, as_period
 from rankwise.errors import InputError
 from rankwise.measurements import Measurements
 from rankwise.norms.nuclear import left_singular
@@ -56,7 +56,7 @@ class Denoised(Result):
         default the period of the record's pandas index, or 1.
         """
         record, weights, outputs, resolution = self._source
-        stable, dt = as_flag(stable, "stable"), (record.dt or 1.0) if dt is None else as_number(dt, "dt", above=0)
+        stable, dt = as_flag(stable, "stable"), (record.dt or 1.0) if dt is None else as_period(dt, "dt")
         matrix = hankel_matrix(outputs, record.u, self.block_rows)
         unit = binary_unit(matrix)
         left, values = left_singular(matrix / unit)

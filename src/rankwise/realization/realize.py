@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from rankwise.checks import as_integer, as_number, as_progress
+from rankwise.checks import as_integer, as_number, as_period, as_progress
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.lti.markov import spectral_radius
 from rankwise.lti.simulation import impulse_response as markov_parameters
 from rankwise.lti.system import System
+from rankwise.measurements import on_index_grid
 from rankwise.norms.scaling import binary_unit
 from rankwise.realization.impulse_axes import as_markov_parameters
 from rankwise.realization.markov_scan import EXACT, Scan
@@ -58,7 +59,7 @@ def realize(
 
     The shape is ``(samples,)``, ``(samples, outputs)`` or ``(samples, outputs, inputs)``, and values may be complex.
     For another layout, ``time_axis`` says where the samples are: -1 for python-control's ``outputs``. The tuple that
-    SciPy's ``dimpulse`` gives, one array for each input, is taken as it is.
+    SciPy's ``dimpulse`` gives, one array for each input, is taken as it is. Rows that a pandas index skips are gaps.
 
     Exact data are matched exactly, and for noisy data Schwarz's criterion sets the order. ``tol`` asks instead for the
     lowest order within that distance of every known entry (0 is exact), and ``order`` for the least squares there.
@@ -67,8 +68,10 @@ def realize(
     Each order is then realised from that matrix's SVD and refined on the known entries alone.
     """
     given, warnings = as_markov_parameters(impulse_response, time_axis)
+    dt, progress = as_period(dt, "dt"), as_progress(progress)
+    if not time_axis or time_axis == -given.ndim:
+        given = on_index_grid(given, impulse_response, "impulse_response", dt)
     data = given.reshape(len(given), (*given.shape, 1)[1], -1)
-    dt, progress = as_number(dt, "dt", above=0), as_progress(progress)
     if np.isnan(data).all():
         raise InputError("impulse_response holds only NaN; pass at least one known value.")
     if tol is not None and order is not None:

@@ -103,8 +103,8 @@ def _logarithmic_size(rule: Any) -> float:
         return 0.0
 
     def is_met(size: float) -> bool:
-        points = (lambda each: size * inward(each), lambda each: size * generic(each))
-        return any(violation_at(rule, {each: point(each) for each in rule.variables()}) == 0 for point in points)
+        points = ({each: size * direction(each) for each in rule.variables()} for direction in (inward, generic))
+        return any(violation_at(rule, point) == 0 for point in points)
 
     return float(next(filter(is_met, _DECADES), 0.0))
 

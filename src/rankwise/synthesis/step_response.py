@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rankwise.checks import as_number, require_memory
+from rankwise.checks import as_period, require_memory
 from rankwise.results import Progress
 from rankwise.synthesis.bounds import checked_band
 from rankwise.synthesis.feedforward import Design, design_feedforward
@@ -26,5 +26,5 @@ def design_step_response(
     """
     outputs = checked_band(lower, upper, ("lower", "upper"))[0].lower.shape[1]
     require_memory(8.0 * outputs**2, "The design", "put the samples first")
-    wire: Any = ([], [], [], np.eye(outputs), as_number(dt, "dt", above=0))
+    wire: Any = ([], [], [], np.eye(outputs), as_period(dt, "dt"))
     return design_feedforward(wire, lower, upper, hold=hold, max_order=max_order, progress=progress)

@@ -89,7 +89,11 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
     rows = np.flatnonzero(np.isfinite(seconds))
     counts["unstamped"] = len(seconds) - len(rows)
     steps = np.diff(seconds[rows] if counts["unstamped"] else seconds)
-    if (steps < 0).sum() > (steps > 0).sum():
+    if is_shuffled(seconds[rows]):
+        rows, breaks = rows[np.argsort(seconds[rows])], []
+        steps = np.diff(seconds[rows])
+        notes.append("The rows stand in no order, and were sorted by their time.")
+    elif (steps < 0).sum() > (steps > 0).sum():
         rows, steps, breaks = rows[::-1], -steps[::-1], []
         notes.append("The rows run from newest to oldest, and were reversed.")
     if not (steps > 0).any():
@@ -134,6 +138,13 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
         notes.append(f"The time restarts or pauses, which makes {len(parts)} experiments.")
     starts = np.cumsum([0, *(len(piece[0]) for piece in pieces[:-1])]).tolist()
     return Grid(dt, times, lower, upper, share, starts, notes, warnings)
+
+
+def is_shuffled(seconds: Array) -> bool:
+    """Whether distinct stamps jump to and fro too often for restarts and slips, as an unsorted query leaves them."""
+    steps = np.diff(seconds)
+    fewer, more = sorted([np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)])
+    return bool(fewer > max(BACKWARD_SHARE * more, SLIP) and len(np.unique(seconds)) == len(seconds))
 
 
 def _rate_change(steps: Array, step: float) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from rankwise.errors import InputError
 from rankwise.results import Array
 from rankwise.timing.alignment import align
-from rankwise.timing.grid import BACKWARD_SHARE, SLIP
+from rankwise.timing.grid import BACKWARD_SHARE, SLIP, is_shuffled
 from rankwise.timing.track import Stalled, Track
 
 _TIMES = ("dates", "dates with a zone", "durations")
@@ -100,6 +100,11 @@ def _grid_rows(seconds: Array, times: Array, starts: list[int], dt: float) -> Ar
     if len(seconds) == len(times) and (np.abs(seconds - times) < dt / 2).all():
         return None
     rows = np.full(len(seconds), -1)
+    if is_shuffled(seconds):
+        order = np.argsort(seconds)
+        moved = _grid_rows(seconds[order], times, starts, dt)
+        rows[order] = np.arange(len(rows)) if moved is None else moved
+        return rows
     # After a restart the same instants come again, so each experiment takes the next run of stamps that it covers.
     begin = 0
     for start, stop in zip(starts, [*starts[1:], len(times)], strict=True):

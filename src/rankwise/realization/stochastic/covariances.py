@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from rankwise.checks import as_array, as_integer, as_number
+from rankwise.checks import as_array, as_integer, as_period
 from rankwise.errors import InputError
 from rankwise.lti.markov import spectral_radius, within_radius
 from rankwise.lti.simulation import impulse_response
 from rankwise.lti.system import System, to_control
+from rankwise.measurements import on_index_grid
 from rankwise.norms.scaling import numerical_rank
 from rankwise.operators.hankel import hankel
 from rankwise.realization.markov_scan import EXACT, Scan, completed
@@ -85,8 +86,9 @@ def realize_covariances(
     30). The order is then the rank of ``H(y)``, unless it is given.
     """
     given = as_array(covariances, "covariances", ndim=(1, 3), missing=True)
+    dt = as_period(dt, "dt")
+    given = on_index_grid(given, covariances, "covariances", dt)
     data = given.reshape(len(given), 1, 1).copy() if given.ndim == 1 else given.copy()
-    dt = as_number(dt, "dt", above=0)
     samples = None if samples is None else as_integer(samples, "samples", least=2)
     deviations = _deviations(data)
     lags, channels = data.shape[:2]
