@@ -38,6 +38,12 @@ def test_six_modes_are_found_listed_and_drawn_over_columns_of_stable_poles():
     assert (np.sum(np.abs(stable / true.frequency[:, None] - 1) < 0.01, axis=1) >= 3).all()
 
 
+def test_six_modes_and_no_other_are_found_without_the_force():
+    y, _, true = record("shaker, force not logged", 0)
+    matched, false = compared(rw.identify(y, dt=DT).modes(), true)
+    assert (len(matched), false) == (6, 0)
+
+
 def test_a_pole_is_stable_if_the_next_lower_order_has_it():
     poles = np.array([[2, 10, 0.02], [4, 10.05, 0.021], [4, 20, 0.02], [8, 10.05, 0.04], [8, 20.1, 0.02]])
     assert stable_poles(poles).tolist() == [False, True, False, False, True]
