@@ -139,6 +139,11 @@ def test_flags_that_cannot_work_are_refused(cli, flags, cause):
     assert cause in run.stderr.splitlines()[-1]
 
 
+def test_a_batch_refuses_the_flag_for_a_nonlinear_model(cli):
+    run = cli("batch", "bump.csv", "--nonlinear", "--out", "out")
+    assert (run.exit_code, Path("out").exists()) == (2, False)
+
+
 def test_a_long_dead_time_is_never_spelled_out_as_states(cli, monkeypatch):
     rng = np.random.default_rng(4)
     u = np.repeat(rng.choice([-1.0, 1.0], 50), 400)

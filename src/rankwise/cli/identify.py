@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PlantFlags:
-    """The flags for a test on a process plant."""
+    """The flags for a test on a process plant, which ``rankwise batch`` takes too."""
 
     setpoint: Annotated[
         list[str] | None, typer.Option(metavar="COLS", help="The setpoint's columns, if the loop was in automatic.")
@@ -31,14 +31,9 @@ class PlantFlags:
     form: Annotated[
         str | None, typer.Option(metavar="NAME", help="The process model's form, such as P1D; implies --process.")
     ] = None
-    nonlinear: Annotated[
-        bool, typer.Option("--nonlinear", help="Add a few static curves to the model, if they predict better.")
-    ] = False
 
     def settings(self, model: ModelFlags) -> dict[str, Any]:
         """The keyword arguments of ``identify``; or those of ``identify_process``, which alone have a ``form``."""
-        if self.nonlinear:
-            check_flags(model, self)
         if not self.process and self.form is None:
             return vars(model)
         if model.order is not None or model.max_order is not None or not model.stable:
@@ -57,6 +52,9 @@ def identify(
     columns: ColumnFlags,
     model: ModelFlags,
     plant: PlantFlags,
+    nonlinear: Annotated[
+        bool, typer.Option("--nonlinear", help="Add a few static curves to the model, if they predict better.")
+    ] = False,
     validate: Annotated[
         str | None, typer.Option(metavar="FILE", help="Score on this log, and not on samples held out.")
     ] = None,
@@ -73,6 +71,8 @@ def identify(
     input. -o writes .json, .mat or .npz.
     """
     delivery.check([*files, validate])
+    if nonlinear:
+        check_flags(model, plant)
     settings = plant.settings(model)
     if n_jobs is not None and n_jobs < 1 and n_jobs != -1:
         raise InputError(f"--jobs must be at least 1, or -1 for every core, not {n_jobs}.")
@@ -89,7 +89,7 @@ def identify(
         if _repeats(other, signals):
             other.warnings.append(f"{validate} repeats samples that are fitted, so expect a lower fit on new data.")
     source = Path(files[0]).name + f" and {len(files) - 1} more" * (len(files) > 1)
-    if plant.nonlinear:
+    if nonlinear:
         identify_curves(signals, other, source, model.delay, delivery)
     else:
         identify_signals(signals, other, source, {**settings, "setpoint": setpoint}, delivery)
