@@ -112,6 +112,20 @@ def test_parquet_nulls_zones_and_other_types():
         assert_log(read(files.parquet(frame.set_index(index).assign(u=U)), columns=["u", "y"]), dt=dt)
 
 
+def test_parquet_with_an_index_of_periods():
+    frame = pd.DataFrame({"u": U, "y": Y}, pd.period_range("2024-06-01", periods=60, freq="h"))
+    assert_log(read(files.parquet(frame), columns=["u", "y"]), dt=3600)
+
+
+def test_rows_that_pandas_dropped_are_not_closed_up_silently():
+    frame = pd.DataFrame({"u": U, "y": Y}).drop([20, 21])
+    for data, column in (files.parquet(frame), 3), (frame.to_csv().encode(), 1):
+        with pytest.warns(rw.DataWarning, match=f"skip 2, .* --time {column} "):
+            read(data, columns=["u", "y"])
+        assert read(data, time=column, dt=0.5).frame["y"].isna().sum() == 2
+    assert not read(frame.reset_index(drop=True).to_csv().encode()).warnings
+
+
 def test_parquet_in_long_form():
     assert_log(read(files.parquet(LOG.melt("time")), columns=["u", "y"]))
 

@@ -208,6 +208,7 @@ def _untimed(table: Table, indices: list[int], timing: Timing) -> Aligned:
             found.warnings += [
                 f"{table.names[index]} has {len(column)} of the {rows} rows, and no time; taken as the first."
             ] * bool(len(column))
+    found.warnings += _skipped_row_numbers(table) if timing.time is None else []
     if stated:
         found.notes.append(f"The sampling period, {stated[0]:.6g} s, comes from the setting {stated[1]!r}.")
         if stated[0] == 1 and stated[1].lower() == "delta_x" and not timing.dt:
@@ -232,3 +233,16 @@ def _untimed(table: Table, indices: list[int], timing: Timing) -> Aligned:
     cut = _aligned(table.name, [track], clock, timing, "there is only one row; export more")
     cut.notes[:0], cut.warnings[:0] = found.notes, found.warnings
     return cut
+
+
+def _skipped_row_numbers(table: Table) -> list[str]:
+    """pandas saves its row numbers as ``index``, or under an empty name. Where they skip, rows were dropped."""
+    for index in table.numeric:
+        if table.has_header and table.names[index].lower() in ("index", "column 1", "unnamed: 0"):
+            steps = np.diff(table.columns[index])
+            if len(steps) and (steps >= 1).all() and not (steps % 1).any() and np.median(steps) == 1 < steps.max():
+                return [
+                    f"The row numbers in {table.names[index]} skip {np.sum(steps - 1):.0f}, and the rows were closed "
+                    f"up; to keep the gaps, give --time {index + 1} with --dt."
+                ]
+    return []

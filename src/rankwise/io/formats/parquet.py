@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rankwise.io.formats.base import Format, Library
 from rankwise.io.formats.channels import Channel, channel_table
@@ -24,6 +25,9 @@ def _read(content: Content, options: Options) -> Table:
     # pandas stores its index as the last columns, or as three numbers if it is a range.
     stored = (schema.pandas_metadata or {}).get("index_columns", [])
     ranges = [index for index in stored if isinstance(index, dict) and is_time_name(str(index["name"]))]
+    types = {
+        each.get("field_name"): str(each["numpy_type"]) for each in (schema.pandas_metadata or {}).get("columns", [])
+    }
     zones: dict[int, float] = {}
 
     def load(indices: list[int]) -> Iterator[tuple[None, Array]]:
@@ -40,7 +44,8 @@ def _read(content: Content, options: Options) -> Table:
             column = file.read([schema[index].name], use_threads=False).column(twins.index(index))
             if getattr(column.type, "tz", None):
                 zones[index] = _east(column)
-            yield None, _values(column)
+            kind = types.get(schema[index].name, "")
+            yield None, _period_starts(_values(column), kind) if kind.startswith("period[") else _values(column)
 
     channels = [
         Channel(
@@ -69,6 +74,14 @@ def _values(column: Any) -> Array:
     if pa.types.is_decimal(column.type) or pa.types.is_boolean(column.type) or pa.types.is_null(column.type):
         column = column.cast(pa.float64())
     return np.asarray(column.to_numpy())
+
+
+def _period_starts(ordinals: Array, kind: str) -> Array:
+    """pandas stores a period as its number since 1970, and a missing one as null."""
+    starts = np.full(len(ordinals), "NaT", "datetime64[ns]")
+    known = ~np.isnan(ordinals)
+    starts[known] = pd.arrays.PeriodArray(ordinals[known].astype("int64"), dtype=kind).to_timestamp()
+    return starts
 
 
 def _east(column: Any) -> float:
