@@ -26,7 +26,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # 
 
     Attributes:
         rank_: The rank in use. It is lower than ``rank`` if the data supports no more.
-        mean_, components_: Each modelled row is ``mean_`` plus a mix of these orthonormal rows.
+        mean_: The offset of each column.
+        components_: Each modelled row is ``mean_`` plus a mix of these orthonormal rows.
         held_out_errors_: The relative error of ranks 1, 2, ..., if the rank was chosen.
     """
 

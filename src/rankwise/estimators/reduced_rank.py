@@ -25,7 +25,8 @@ class ReducedRankRegression(LinearRegressor):
     Attributes:
         coef_: Targets by features; the constraints apply to this matrix. A vector if ``y`` was one.
         rank_: The rank of ``coef_``.
-        error_, lower_bound_: The square root of the objective, and what no feasible coefficients beat.
+        error_: The square root of the objective.
+        lower_bound_: The ``error_`` that no feasible coefficients beat.
         certified_: Whether ``coef_`` is proved to be the best. With constraints on collinear features it never is,
             unless ``alpha`` is positive.
     """

@@ -17,7 +17,8 @@ class Reduction(Result):
 
     Attributes:
         model: the reduced ``control.StateSpace``, on the original's time base and with its signal names.
-        order, original_order: the numbers of states.
+        order: the number of states.
+        original_order: that of the model that was given.
         unstable_order: how many of the states are unstable poles and integrators, kept as they were.
         method: the method that gave ``model``.
         error: measured by level sets. That can cost more than the reduction did, so it is done on first reading.
@@ -35,8 +36,10 @@ class Reduction(Result):
         cone: with ``keep="cone"``, the diagonal ``Q`` of the cone ``x' Q x <= 0`` that ``model`` keeps invariant.
         certificate: with ``keep``, the proof that ``model`` is positive.
         unconstrained_error: with ``keep``, the error that plain truncation has at the same order.
-        status, iterations: of IRKA, and of the iteration for a large sparse model.
-        notes: what was decided on the way. warnings: what limits the answer.
+        status: of IRKA, and of the iteration for a large sparse model.
+        iterations: the steps that those took.
+        notes: what was decided on the way.
+        warnings: what limits the answer.
     """
 
     model: Any

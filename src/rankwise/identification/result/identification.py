@@ -69,7 +69,8 @@ class Identification(Result):
         findings: The reasons, each with a code, a sentence and a remedy.
         warnings: The same as plain sentences.
         dt: The record's sampling period, also when the model is continuous.
-        input_offset, output_offset: The operating point.
+        input_offset: The inputs at the operating point.
+        output_offset: The outputs there.
         notes: What was done to the record, and what was assumed.
         candidates: The order-against-error trade-off that was weighed.
         singular_values: The Hankel singular values of the largest candidate, on scaled channels.

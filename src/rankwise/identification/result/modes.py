@@ -19,7 +19,9 @@ class Modes(Result):
         frequency: The natural frequencies in hertz.
         damping: The damping ratios.
         shape: The complex shapes, ``(modes, outputs)``, in the outputs' units, over the largest entry.
-        frequency_error, damping_error, shape_error: Their standard errors.
+        frequency_error: The standard error of ``frequency``.
+        damping_error: That of ``damping``.
+        shape_error: That of ``shape``.
         outputs: The names of the columns of ``shape``.
     """
 
