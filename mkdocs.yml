@@ -35,6 +35,10 @@ nav:
   - Start: index.md
   - Tutorial: tutorial.md
   - Coming from MATLAB or SIPPY: migrating.md
+  - Guides:
+      - A bump test: bump-test.md
+      - A loop in automatic: closed-loop.md
+      - A vibration test: vibration.md
   - Jobs:
       - Identify a model: identify.md
       - Frequency data: frequency.md
