@@ -140,6 +140,6 @@ def aircraft(tools):
 
 if __name__ == "__main__":
     both = {"rankwise": ours, "pyOMA2": pyoma2}
-    frames(int(sys.argv[1]) if sys.argv[1:] else 10, both)
+    frames(int(sys.argv[1]) if sys.argv[1:] else 6, both)
     if (SHARED / "data/records/f16.csv").exists():
         aircraft(both)
