@@ -41,6 +41,7 @@ nav:
       - A vibration test: vibration.md
   - Jobs:
       - Identify a model: identify.md
+      - Nonlinear plants: nonlinear.md
       - Frequency data: frequency.md
       - Denoise a record: denoise.md
       - Reduce a model or a controller: reduce.md

@@ -27,6 +27,7 @@ SCRIPTS = (
     "accuracy",
     "field",
     "modes",
+    "nonlinear",
 )
 
 if __name__ == "__main__":
