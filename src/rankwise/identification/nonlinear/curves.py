@@ -35,7 +35,8 @@ class Curve(Result):
             after them, and ``feedback`` for one that acts inside them.
         signal: The name of that input or output. For feedback it is the signal that the argument follows, such as
             ``y1`` or ``rate of y1``, or ``mixture`` if it follows none.
-        low, high: The range of the argument in the record.
+        low: The least argument in the record.
+        high: The greatest.
         weights: The argument is ``weights @ [x, u, 1]``, for the model's dynamic states and its delayed inputs.
         visited: The argument at each sample of each experiment. It is empty for a model from a file.
     """

@@ -49,8 +49,8 @@ class NonlinearIdentification(Result):
         linear: The linear fit that the search began from.
         trust: ``good``, ``doubtful`` or ``unusable``.
         findings: The reasons, each with a code, a sentence and a remedy. The first says which model was kept.
-        linear_error, nonlinear_error: The error on samples that neither model was fitted to, over the outputs'
-            spread. It is NaN for a model that was not scored.
+        linear_error: The linear model's error on samples that neither model was fitted to, over the outputs' spread.
+        nonlinear_error: The same for the model with curves. Either is NaN for a model that was not scored.
         notes: What was done to the record, and what was assumed.
     """
 
