@@ -15,6 +15,8 @@ from rankwise.results import Array
 
 # Up to this order every entry of A is fitted. Beyond it only the poles are, which costs far less.
 DENSE = 6
+# Cost budget: a linear fit with more free entries than this, or than half the record's values, is only tried reduced.
+MOST_PARAMETERS = 800
 # A linear fit spends states on mimicking a nonlinearity, so these lower orders are tried too.
 LOW_ORDERS = (1, 2, 3, 4, 6)
 
@@ -22,10 +24,12 @@ LOW_ORDERS = (1, 2, 3, 4, 6)
 def linear_starts(plant: System, delay: tuple[int, ...], fixed: bool, samples: Samples) -> Iterator[CurveModel]:
     """The scaled linear plant, and its balanced truncations over the record's length."""
     a, b, c, d = plant[:4]
-    yield _settled(_modal(plant, delay, samples), samples)
-    if any(delay) and not fixed:
-        # The dead time may stand for a dead zone, or for lags that the nonlinearity hid.
-        yield _settled(_modal(plant, (0,) * len(delay), samples), samples)
+    whole = _modal(plant, delay, samples)
+    if whole.order <= DENSE or whole.free.sum() <= min(samples.counts.sum() / 2, MOST_PARAMETERS):
+        yield _settled(whole, samples)
+        if any(delay) and not fixed:
+            # The dead time may stand for a dead zone, or for lags that the nonlinearity hid.
+            yield _settled(replace(whole, delay=(0,) * len(delay)), samples)
     if len(a) < 2:
         return
     reach, sight = _gramian_root(a, b, len(samples.y)), _gramian_root(a.T, c.T, len(samples.y))
