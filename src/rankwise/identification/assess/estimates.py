@@ -1,6 +1,7 @@
 """Quantities with standard errors, from the covariance of the chosen model's parameters and from its rivals."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from rankwise.identification.estimation.process import Process
 from rankwise.identification.estimation.process_pair import Pair
 from rankwise.identification.refine import Refined
 from rankwise.identification.refine.realisation import realised
+from rankwise.identification.refine.specification import MOST_TESTED
 from rankwise.identification.result.plant import square_root
 from rankwise.identification.result.transfer import ProcessModel
 from rankwise.identification.result.uncertainty import Estimate, Rival, Uncertainty
@@ -31,6 +33,22 @@ class Estimates:
         rivals = (Rival(weight, *core_of(each, self.prepared, self.dt)) for weight, each in self.refined.rivals)
         return Uncertainty(in_user_units(deviations, len(base.A), self.prepared), tuple(rivals))
 
+    @cached_property
+    def _hidden_lags(self) -> Array:
+        """For each output and input, the standard error that a lag too short to see adds to the dead time."""
+        record, tests, model = self.prepared.whole, self.refined.tests, self.model
+        lags = np.zeros((len(record.y), len(record.u)))
+        if tests is None or self.prepared.request.delay is not None or self.prepared.request.form is not None:
+            return lags
+        for output, channel in np.ndindex(len(lags), min(len(record.u), MOST_TESTED)):
+            lags[output, channel] = tests.hidden_lag(output, channel)
+        # Such a lag is anywhere from nothing to that length, and a process model's comes out of its dead time.
+        poles = np.abs(np.linalg.eigvals(realised(model).A))
+        longest = (
+            model.dead_times if isinstance(model, Process) else np.sum(-1 / np.log(poles[(poles > 0) & (poles < 1)]))
+        )
+        return np.asarray(np.minimum(lags, longest) / 2)
+
     def _estimate(self, measure: Callable[[Model], Array | float | None], unit: Array | float) -> Estimate:
         """A rival for which ``measure`` gives ``None`` has no such quantity."""
         value = np.asarray(measure(self.model), dtype=float)
@@ -51,7 +69,8 @@ class Estimates:
         found, vary = self._estimate(measure, self.dt), self.prepared.u_scale.vary
         rounding = not isinstance(self.model, Process) and self.prepared.request.delay is None
         value, error = np.zeros((2, len(vary)))
-        value[vary], error[vary] = found.value, np.hypot(found.standard_error, rounding * self.dt / np.sqrt(12))
+        added = np.hypot(self._hidden_lags.max(axis=0), rounding / np.sqrt(12))
+        value[vary], error[vary] = found.value, np.hypot(found.standard_error, added * self.dt)
         return Estimate(value, error)
 
     def pairs(self) -> tuple[tuple[ProcessModel, ...], ...]:
@@ -87,11 +106,14 @@ class Estimates:
                 times = np.exp(pair.shape[[0, 0, 2][: pair.form.lags]])
             return np.pad(times, (0, 3))[: form.lags]
 
+        delay = estimate(lambda pair: pair.delay, dt)
         return ProcessModel(
             form=form.name,
             gain=estimate(lambda pair: pair.numerator[0], unit / dt**form.integrator, "integrator"),
             time_constants=estimate(lags, dt, "integrator"),
-            dead_time=estimate(lambda pair: pair.delay, dt),
+            dead_time=Estimate(
+                delay.value, np.asarray(np.hypot(delay.standard_error, self._hidden_lags.flat[index] * dt))
+            ),
             lead=estimate(lambda pair: pair.numerator[1] / pair.numerator[0], dt, "zero") if form.zero else None,
             damping=estimate(lambda pair: np.exp(pair.shape[1]), 1, "underdamped") if form.underdamped else None,
         )

@@ -10,6 +10,9 @@ from rankwise.identification.result.plant import Noise, Plant, arma_system, squa
 from rankwise.lti.system import System
 from rankwise.results import Array
 
+# A new record may start this many times farther out than the states went in this one. Ablated.
+FARTHER = 3.0
+
 
 def in_user_units(matrices: Array, order: int, prepared: Prepared) -> Array:
     """``[[A, B], [C, D]]``, or a stack of them, with the scales undone and zeros for the constant channels."""
@@ -48,7 +51,7 @@ def plant_of(fit: Fit[Model], prepared: Prepared, dt: float) -> tuple[Plant, Arr
     states -= mean[:, None]
     covariance = states @ states.T / states.shape[1]
     # A new record may start in a direction that this one never took, so none is ruled out altogether.
-    root = square_root(covariance + np.diag(1e-4 * covariance.diagonal() + 1e-12 * (mean**2 + 1)))
+    root = FARTHER * square_root(covariance + np.diag(1e-4 * covariance.diagonal() + 1e-12 * (mean**2 + 1)))
     noise = _noise(fit, found.gain, prepared, dt)
     return Plant(*core_of(model, prepared, dt), noise, mean, root, y_scale.size), input_offset, y_scale.undo(y)
 

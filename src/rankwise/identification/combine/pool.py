@@ -11,7 +11,8 @@ from rankwise.identification.estimation.least_squares import minimise, residual
 from rankwise.identification.estimation.noise import Arma, correlation_time
 from rankwise.identification.estimation.prediction_error import WEAK
 from rankwise.identification.estimation.state_space import StateSpace, static
-from rankwise.identification.estimation.weighting import Weighting, prediction_weighting, simulation_weighting
+from rankwise.identification.estimation.weighting import Weighting, cautious_weighting, simulation_weighting
+from rankwise.identification.prepare import VALUES
 from rankwise.identification.prepare.plan import Plan, Prepared
 
 # Cost budget: the candidates' total work, in products of the normal equations. Past it, only a share is fitted.
@@ -20,6 +21,8 @@ WORK = 3e8
 REFINED = 3
 # What each parameter of the pilot must earn, counting only the independent samples: a test at the 5% level.
 PRICE = 4.0
+# The order that is tried however few of the samples are independent.
+ALWAYS = 10
 
 
 def validated_pool(prepared: Prepared, models: Sequence[StateSpace]) -> list[Validated]:
@@ -39,7 +42,10 @@ def validated_pool(prepared: Prepared, models: Sequence[StateSpace]) -> list[Val
     ]
     none = static(record.signals(plan.assumptions))
     pilot = _pilot([none, *models[:: 1 + len(models) // 12], *models[-1:]])
-    validator = Validator(prediction_weighting(record, residual(pilot)))
+    # Cross-validation does not refit the poles, so it can't warn of an order that the independent samples don't bear.
+    most = max(ALWAYS, pilot.order + 2, _independent(pilot) / (VALUES * (len(record.y) + len(record.u))))
+    models = [model for model in models if model.order <= most or prepared.request.order]
+    validator = Validator(cautious_weighting(record, residual(pilot)))
     variants = cycle(_variants(plan, pilot, validator.weighting))
     pool = [validator(none), validator(pilot)]
     pool += [validator(model.assuming(**changes)) for model, changes in zip(models, variants, strict=False)]
@@ -55,8 +61,7 @@ def _pilot(models: Sequence[StateSpace]) -> StateSpace:
     plain = Weighting(record, [Arma(variance=WEAK**2)] * len(record.y))
     fits = [minimise(model, plain, 0, WEAK) for model in models]
     # A smooth residual is worth few samples, and a pilot of high order would fit it away.
-    errors = np.where(record.seen, residual(min(fits, key=lambda fit: fit[1])[0]), np.nan)
-    independent = sum(np.isfinite(row).sum() / correlation_time(row) for row in errors)
+    independent = _independent(min(fits, key=lambda fit: fit[1])[0])
     model = min(fits, key=lambda fit: independent * np.log(max(fit[1], 1e-9)) + PRICE * fit[0].parameters)[0]
     for _ in range(REFINED + 1):
         weighting = simulation_weighting(record, residual(model))
@@ -64,6 +69,12 @@ def _pilot(models: Sequence[StateSpace]) -> StateSpace:
         if cost > record.values / 2:
             break
     return model
+
+
+def _independent(model: StateSpace) -> float:
+    """How many independent values the model's residuals are worth."""
+    errors = np.where(model.signals.record.seen, residual(model), np.nan)
+    return float(sum(np.isfinite(row).sum() / correlation_time(row) for row in errors))
 
 
 def _variants(plan: Plan, pilot: StateSpace, weighting: Weighting) -> list[dict[str, Any]]:

@@ -10,6 +10,9 @@ from rankwise.identification.estimation.noise import ROUNDING, Arma, fit_arma
 from rankwise.identification.estimation.record import PIECE, Record
 from rankwise.results import Array
 
+# During a search, noise is taken to hold a white part of this share of its spread. Ablated.
+CAUTION = 0.05
+
 
 def measured(record: Record, output: int, row: Array) -> list[Array]:
     """One output's values at its measured samples, for each experiment."""
@@ -75,6 +78,20 @@ def prediction_weighting(record: Record, residual: Array, near: Weighting | None
     """Prediction error, for noise with the colour of these residuals."""
     models = [fit_arma(measured(record, k, row), near.noise[k] if near else None) for k, row in enumerate(residual)]
     return Weighting(record, models)
+
+
+def dithered(rows: Array, share: float) -> Array:
+    """With white noise added of this share of each row's spread, the same in every run."""
+    spread = np.sqrt(np.nanmean(rows**2, axis=1, keepdims=True))
+    return np.asarray(rows + share * spread * np.random.default_rng(0).standard_normal(rows.shape))
+
+
+def cautious_weighting(record: Record, residual: Array) -> Weighting:
+    """Prediction error for a search, whose residuals are still partly the model's own error.
+
+    That error is smooth, as a filtered output is. Whitening it fully would leave all to the highest frequencies.
+    """
+    return prediction_weighting(record, dithered(np.where(record.seen, residual, np.nan), CAUTION))
 
 
 def simulation_weighting(record: Record, residual: Array) -> Weighting:

@@ -8,6 +8,7 @@ from rankwise.errors import InputError
 from rankwise.identification.estimation.record import Assumptions, Record, Start
 from rankwise.identification.estimation.regression import arx_orders, horizon
 from rankwise.identification.estimation.significance import critical
+from rankwise.identification.estimation.weighting import CAUTION, dithered
 from rankwise.identification.prepare import dead_time, feedback, outliers, working_rate
 from rankwise.identification.prepare.plan import Onset, Plan, Prepared, Request
 from rankwise.identification.prepare.repeats import without_repeats
@@ -125,7 +126,7 @@ def _dead_times(
     delay = dead_time.dead_times(found) if inputs else ()
     if any(delay):
         # The scan's few terms may buy with a dead time the phase that a plant of higher order has anyway.
-        filled, lags = working.filled(), horizon(working)
+        filled, lags = replace(working, y=dithered(working.filled().y, CAUTION**2)), horizon(working)
         plain, aligned = (arx_orders(each, lags)[0].min() for each in (filled, filled.aligned(delay)))
         # Within its horizon an ARX model can hold the dead time itself, so there the dead time must earn its place.
         if aligned > plain + critical(1) * (1 if max(delay) > lags else -1):

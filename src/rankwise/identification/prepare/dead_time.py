@@ -12,6 +12,7 @@ from scipy import fft
 from rankwise.identification.estimation.record import Record
 from rankwise.identification.estimation.regression import lags_of, low_passed
 from rankwise.identification.estimation.significance import critical
+from rankwise.identification.estimation.weighting import CAUTION, dithered
 from rankwise.identification.prepare.plan import Onset
 from rankwise.results import Array
 
@@ -31,7 +32,8 @@ class Scan(NamedTuple):
 
 def scans(record: Record, longest: int) -> list[list[Scan]]:
     """For each output, or principal component, and each input. Dead times run up to ``longest`` samples."""
-    y, seen = record.filled().y, record.seen
+    # A smoothed output is predicted almost exactly by its own past, and would leave nothing for the inputs.
+    y, seen = dithered(record.filled().y, CAUTION**2), record.seen
     if len(y) > MOST_OUTPUTS:
         y = np.linalg.eigh(y @ y.T)[1].T[-MOST_OUTPUTS:] @ y
         seen = np.broadcast_to(seen.any(axis=0), y.shape)

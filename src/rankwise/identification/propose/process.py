@@ -6,13 +6,13 @@ import numpy as np
 
 from rankwise.identification.estimation.least_squares import minimise, residual
 from rankwise.identification.estimation.noise import MOST_LAGS, ROUNDING, Arma
-from rankwise.identification.estimation.prediction_error import WEAK, Fit, fit_prediction
+from rankwise.identification.estimation.prediction_error import WEAK, Fit
 from rankwise.identification.estimation.process import Process, process_of
 from rankwise.identification.estimation.process_pair import Form, Pair, pair_of
 from rankwise.identification.estimation.record import Record
 from rankwise.identification.estimation.regression import arx_orders, horizon
 from rankwise.identification.estimation.significance import critical
-from rankwise.identification.estimation.weighting import Weighting, prediction_weighting
+from rankwise.identification.estimation.weighting import CAUTION, Weighting, cautious_weighting, simulation_weighting
 from rankwise.identification.prepare.plan import Onset, Prepared
 
 
@@ -37,47 +37,79 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
     delayed = request.delay is None and (request.form is None or request.form.delay)
     pairs = tuple(pair_of(Form(1, delay=delayed), [onset.time_constant], onset.delay * delayed) for onset in onsets)
     first = minimise(process_of(pairs, signals), Weighting(record, [Arma(variance=WEAK)]), 3, WEAK, 1.0)[0]
-    best = fit_prediction(first, prediction_weighting(record, residual(first)), rounds=2)
+    # The first forms are compared by simulation, as a noise model could hide all that one lag gets wrong.
+    first = minimise(first, simulation_weighting(record, residual(first)), 5, WEAK, 0.5)[0]
+    plain, best = Fit(first, simulation_weighting(record, residual(first)), np.inf), _settled(first)
     if request.form is not None:
         for channel in range(inputs):
-            model = _reformed(best, channel, request.form._replace(delay=delayed), np.inf)[0]
-            best = fit_prediction(model, best.weighting)
-        return [best.model], True
+            plain = plain._replace(model=_reformed(plain, channel, request.form._replace(delay=delayed), np.inf)[0])
+            best = _settled(_reformed(best, channel, request.form._replace(delay=delayed), np.inf)[0])
+        return [min(best, _settled(plain.model), key=lambda each: each.bic).model], True
     # A plant that an ARX model predicts far better than a process model does is no process.
     costs, covariances = arx_orders(record.filled().aligned(prepared.plan.assumptions.delay), horizon(record))
-    arx = covariances[np.argmin(costs), 0, 0] + ROUNDING
-    found, price = {_forms(best.model): (best.model, best.bic)}, np.log(record.values)
-    for turn in range(3 + inputs):
+    arx, price = covariances[np.argmin(costs), 0, 0] + ROUNDING, np.log(record.values)
+    found, parents = {_forms(best.model): (best.model, best.bic)}, set[tuple[Form, ...]]()
+    for turn in range(4 + inputs):
         parent = best
         for channel in range(inputs):
             # The neighbours are compared under their parent's noise model, and only the best gets one of its own.
-            key, children = _forms(best.model), []
-            own = minimise(best.model, best.weighting, 0, WEAK)[1] + price * best.model.parameters
+            base = plain if not turn and not channel and best.weighting.noise[0].parameters else best
+            key, children = _forms(base.model), list[tuple[Process, float]]()
+            own = minimise(base.model, base.weighting, 0, WEAK)[1] + price * base.model.parameters
+            parents |= {key} if base is best else set()
             for form in _neighbours(key[channel], optional_delay=delayed and not request.process):
-                if (*key[:channel], form, *key[channel + 1 :]) not in found:
-                    model, cost = _reformed(best, channel, form, min([own, *(each[1] for each in children)]))
+                if (*key[:channel], form, *key[channel + 1 :]) not in parents:
+                    model, cost = _reformed(base, channel, form, min([own, *(each[1] for each in children)]))
                     children.append((model, cost))
-                    found[_forms(model)] = model, best.bic + cost - own
+                    found[_forms(model)] = model, base.bic + cost - own
             model, cost = min(children, key=lambda each: each[1], default=(best.model, np.inf))
             if cost < own + price:
-                fit = fit_prediction(model, best.weighting, best.bic, rounds=3)
+                fit = _settled(model)
                 found[_forms(model)], best = (fit.model, fit.bic), min(best, fit, key=lambda each: each.bic)
+        # A start at rest leaves more of the record to tell the forms apart. All the outputs would have to share it.
+        if len(prepared.plan.onsets) == 1 and "rest" in prepared.plan.starts[1:] and best.model.signals.starts:
+            model = minimise(best.model.assuming(start="rest"), best.weighting, 0, WEAK)[0]
+            best = min(best, _settled(model, best.weighting), key=lambda each: each.bic)
         noise = best.weighting.noise[0]
         described = request.process or (noise.parameters <= MOST_LAGS // 2 and noise.variance < 2 * arx)
-        if best is parent or (turn and not described):
+        if _forms(best.model) in parents and best is parent or (turn and not described and noise.variance > CAUTION**4):
             break
-    close = sorted((each for each in found.values() if each[1] < best.bic + critical(1)), key=lambda each: each[1])
-    return [best.model, *(model for model, _ in close if model is not best.model)][: 4 if described else 1], described
+    close = [
+        each for each in found.values() if each[1] < best.bic + critical(1) and _forms(each[0]) != _forms(best.model)
+    ]
+    others = [model for model, _ in sorted(close, key=lambda each: each[1]) if model.signals is best.model.signals]
+    return [best.model, *others[: 3 * described]], described
+
+
+def _settled(model: Process, weighting: Weighting | None = None) -> Fit[Process]:
+    """Improved under the noise model of its residuals, or under the given one, and then judged."""
+    record = model.signals.record
+    model = minimise(model, weighting or cautious_weighting(record, residual(model)), 5, WEAK, 0.5)[0]
+    errors = residual(model)
+    weighting = cautious_weighting(record, errors)
+    return Fit(model, weighting, weighting.deviance(errors) + model.parameters * float(np.log(record.values)))
 
 
 def _reformed(parent: Fit[Process], channel: int, form: Form, rival: float) -> tuple[Process, float]:
     """With one pair in another form, and its sum of squares plus BIC's price. It stops when it can't near ``rival``."""
-    others, weighting = parent.model.pairs, parent.weighting
-    starts = [(*others[:channel], pair, *others[channel + 1 :]) for pair in _starts(others[channel], form)]
-    models = [process_of(pairs, parent.model.signals) for pairs in starts]
-    model, cost = min((minimise(each, weighting, 0, WEAK) for each in models), key=lambda fit: fit[1])
-    price = np.log(weighting.record.values)
-    model, cost = minimise(model, weighting, 8, WEAK, 0.5, rival + critical(1) - price * model.parameters)
+    others, weighting, fits = parent.model.pairs, parent.weighting, []
+    price, starts = np.log(weighting.record.values), _starts(others[channel], form)
+    groups = [starts]
+    if form.zero and form.delay and not others[channel].form.zero and others[channel].delay > 1:
+        # Without a zero, an inverse response looks like dead time, and no small step leads from the one to the other.
+        total = np.sum(1 / np.abs(starts[0].poles))
+        groups += [
+            [
+                pair._replace(delay=pair.delay - share * min(total, pair.delay))
+                for pair in starts
+                for share in (0.4, 0.8)
+            ]
+        ]
+    for group in groups:
+        models = [process_of((*others[:channel], pair, *others[channel + 1 :]), parent.model.signals) for pair in group]
+        model = min((minimise(each, weighting, 0, WEAK) for each in models), key=lambda fit: fit[1])[0]
+        fits.append(minimise(model, weighting, 8, WEAK, 0.5, rival + critical(1) - price * model.parameters))
+    model, cost = min(fits, key=lambda fit: fit[1])
     return model, cost + price * model.parameters
 
 
@@ -92,12 +124,13 @@ def _neighbours(form: Form, optional_delay: bool) -> list[Form]:
         form._replace(lags=form.lags - 1, underdamped=form.underdamped and form.lags > 2),
         form._replace(lags=max(form.lags, 2), underdamped=not form.underdamped),
         form._replace(lags=form.lags + 2 * form.integrator - 1, integrator=not form.integrator, underdamped=False),
+        form._replace(integrator=True, underdamped=False),
         form._replace(zero=not form.zero),
         *[form._replace(lags=form.lags + 1, zero=True)] * (not form.zero),
         *[form._replace(delay=not form.delay), form._replace(lags=form.lags + 1, delay=not form.delay)]
         * optional_delay,
     ]
-    return [each for each in changes if 0 <= each.lags <= 3 and each.order > each.zero]
+    return [each for each in dict.fromkeys(changes) if each != form and 0 <= each.lags <= 3 and each.order > each.zero]
 
 
 def _starts(pair: Pair, form: Form) -> list[Pair]:
@@ -105,7 +138,7 @@ def _starts(pair: Pair, form: Form) -> list[Pair]:
     poles, delay = pair.poles, pair.delay
     lags = sorted(1 / np.abs(poles), reverse=True)
     if form.integrator != pair.form.integrator:
-        lags = lags[len(lags) > form.lags :] if form.integrator else [10 * (sum(lags) + delay + 10), *lags]
+        lags = lags[1:] if form.integrator else [10 * (sum(lags) + delay + 10), *lags]
     options = [(lags[: form.lags], delay + sum(lags[form.lags :]))]
     while len(options[0][0]) < form.lags:
         grown = []
@@ -113,11 +146,6 @@ def _starts(pair: Pair, form: Form) -> list[Pair]:
             taken = min(late / (1 + form.delay), min(times, default=np.inf) / (1 + form.delay))
             grown.append(([*times, max(taken, 0.5)], late - taken))
             grown += [([*times[:-1], 0.7 * last, 0.3 * last], max(late - 0.1 * last, 0)) for last in times[-1:]]
-        options = grown
-    if form.zero and not pair.form.zero and form.delay:
-        # Without a zero, an inverse response looks like dead time.
-        options += [
-            (times, max(late - share * min(sum(times), late), 0)) for times, late in options for share in (0.3, 0.7)
-        ]
+        options = grown + [([*grown[0][0][:-1], lag], grown[0][1]) for lag in (5.0, 50.0) if not options[0][0]]
     damping = float(np.clip(-poles[0].real / abs(poles[0]), 0.01, 0.7)) if len(poles) else 0.7
     return [pair_of(form, sorted(times, reverse=True), late * form.delay, damping) for times, late in options]

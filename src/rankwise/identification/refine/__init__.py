@@ -149,8 +149,10 @@ def _holds(fit: Fit[Model], tests: ScoreTest | None, steady: Fit[Model], combine
     if tests is None:
         return True
     if isinstance(model, Process):
-        linear = all(outcome.ratio < 1 for _, outcome in tests.nonlinearity)
-        return colour <= MOST_LAGS // 2 and linear and (tests.heavy_tails < 1 or own.max() < PRECISE**0.5)
+        # Quantisation upsets the tests, but where the residual is small nothing that they find can matter much.
+        small = own.max() < PRECISE**0.5
+        linear = all(each.ratio < 1 or each.effect < 2 * PRECISE**0.5 for _, each in tests.nonlinearity)
+        return linear and (small or tests.heavy_tails < 1) and (colour <= MOST_LAGS // 2 or own.max() < 10 * PRECISE)
     return colour <= SIMPLE and _plausible(tests)
 
 
@@ -161,7 +163,9 @@ def _rivals(best: Fit[Model], fits: list[Fit[Model]]) -> list[tuple[float, Model
     def structure(model: Model) -> object:
         return tuple(pair.form for pair in model.pairs) if isinstance(model, Process) else (model.order, *model.delay)
 
-    distinct = {structure(fit.model): fit for fit in sorted(fits, key=lambda fit: -fit.bic) if fit.model.order}
+    # A spare state of a general model is free to do anything where the inputs are silent, and would only add noise.
+    fits = [fit for fit in fits if isinstance(fit.model, Process) or 0 < fit.model.order <= best.model.order]
+    distinct = {structure(fit.model): fit for fit in sorted(fits, key=lambda fit: -fit.bic)}
     distinct[structure(best.model)] = best
     aic = np.array([fit.bic - saving * fit.model.parameters for fit in distinct.values()])
     weights = np.exp((aic.min() - aic) / 2)

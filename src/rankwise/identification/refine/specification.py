@@ -134,6 +134,17 @@ class ScoreTest:
                 if outcome.ratio > 1 and lost > 0.75 and outcome.explained > 0.8 * general.explained:
                     yield channel, float(levels[side][best[side]]), side, outcome
 
+    def hidden_lag(self, output: int, channel: int) -> float:
+        """The longest lag that the record could not tell from dead time, in samples.
+
+        A lag ``T`` in place of as much dead time adds ``T^2 / 2`` times the second derivative of the response.
+        """
+        if output not in self.outputs:
+            return 0.0
+        row = self.through(channel, self.inputs[channel])[output]
+        outcome = self.test(output, np.gradient(np.gradient(row))[None])
+        return float(np.sqrt(2 * (max(outcome.coefficients[0], 0) + outcome.errors[0])))
+
     @cached_property
     def heavy_tails(self) -> float:
         """The innovations' excess kurtosis over its critical value, for the worst output."""

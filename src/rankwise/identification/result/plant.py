@@ -29,7 +29,7 @@ class Plant(NamedTuple):
         core: The plant without its dead time.
         delay: Each input's dead time in whole samples.
         state_mean, state_root: The prior on the initial state, which is the mean of the states in the record that
-            gave the model, and a square root of their covariance.
+            gave the model, and a square root of a multiple of their covariance.
         scale: The size of each output.
     """
 

@@ -1,0 +1,63 @@
+import warnings
+
+import numpy as np
+import pytest
+from field_faults import FAULTS, faulty_trial
+from field_plants import Plant, in_automatic, wander
+from records import noisy_record
+
+import rankwise as rw
+
+
+def codes(fit):
+    return [finding.code for finding in fit.findings]
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_each_fault_is_named_with_a_remedy(fault):
+    case, (_, code, hopeless) = faulty_trial(fault, 1), FAULTS[fault]
+    with warnings.catch_warnings(action="ignore", category=rw.DataWarning):
+        fit = rw.identify(case.y, case.u)
+    assert code in codes(fit)
+    assert all(each.remedy and f"{each.message} {each.remedy}" in fit.warnings for each in fit.findings)
+    assert not (hopeless and fit.trust == "good")
+
+
+def test_a_sound_record_has_no_finding():
+    fit = rw.identify(*noisy_record())
+    assert (fit.trust, fit.findings) == ("good", ())
+
+
+@pytest.mark.parametrize("logged", [False, True])
+def test_a_loop_at_a_constant_setpoint_is_unusable(logged):
+    plant, noise = Plant(2.0, (20.0,), delay=8.0), wander(np.random.default_rng(0), 1000, 30)
+    u = in_automatic(plant, np.zeros(1000), noise)
+    fit = rw.identify(plant.respond(np.append(0, u))[1:] + noise, u, setpoint=np.zeros(1000) if logged else None)
+    assert fit.trust == "unusable"
+    assert "setpoint" in fit.findings[codes(fit).index("feedback")].remedy
+
+
+def test_forced_stability_names_its_remedy():
+    case = faulty_trial("unstable", 0)
+    assert "stable=False" in rw.identify(case.y, case.u).findings[0].remedy
+    assert "unstable" not in codes(rw.identify(case.y, case.u, stable=False))
+
+
+def test_a_poor_fit_names_one_cause():
+    y, u = noisy_record(samples=800, noise=0)
+    rng = np.random.default_rng(1)
+    for spoiled, cause in [
+        (y + y**2 + 0.05 * rng.standard_normal(800), "nonlinear"),
+        (y + 0.7 * rng.standard_normal(800), "noise"),
+        (y + 0.7 * wander(rng, 800, 20), "disturbance"),
+    ]:
+        fit = rw.identify(spoiled, u)
+        assert cause in fit.findings[codes(fit).index("poor_fit")].message
+
+
+def test_a_short_test_says_how_long_to_hold_in_the_log_s_time():
+    u = np.repeat([0.0, 1.0], [30, 150])
+    y = Plant(1.0, (200.0,)).respond(u) + 0.002 * np.random.default_rng(0).standard_normal(180)
+    fit = rw.identify(y, u, dt=2.0)
+    assert fit.findings[0].code == "too_short"
+    assert 22 < float(fit.findings[0].remedy.split()[4]) < 32 and "minutes" in fit.findings[0].remedy
