@@ -5,7 +5,7 @@ python benchmarks/accuracy.py [records] [ablation] [windows] [bank] [--seed N]
 
 import argparse
 import warnings
-from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,9 @@ from joblib import Parallel, delayed
 from measure import geometric_mean, print_table, shared_tool
 
 import rankwise as rw
-from rankwise.identification.assembly import assemble, silent
-from rankwise.identification.candidates import Methods
-from rankwise.identification.identify import mapped
-from rankwise.identification.search import Request
-from rankwise.measurements import as_measurements
+from rankwise.identification.propose import PROPOSERS
 
-PLANTS, WINDOWS = 204, 6
+PLANTS, WINDOWS = 120, 6
 # A peer's diverged simulation counts as this error, so that one overflow can't decide a geometric mean.
 DIVERGED = 10.0
 
@@ -29,9 +25,15 @@ def parts(fit):
     return fit.model.A, fit.model.B, fit.model.C, fit.model.D, fit.input_offset, fit.output_offset
 
 
-def ours(y, u, methods=None):
-    request = Request(None, None, None, True, methods or Methods(), partial(mapped, 1), silent)
-    return assemble(as_measurements(y, u), request, 1.0, False, [])[0]
+def ours(y, u, change=None):
+    """``change`` is a proposer to leave out, or a constant of the method and another value for it."""
+    if isinstance(change, str):
+        with mock.patch.dict(PROPOSERS, {change: lambda prepared: ()}):
+            return rw.identify(y, u)
+    if change:
+        with mock.patch(f"rankwise.identification.{change[0]}", change[1]):
+            return rw.identify(y, u)
+    return rw.identify(y, u)
 
 
 def sippy(y, u):
@@ -82,52 +84,45 @@ def record_row(record):
     name, y, u, known, published = record
     fit = rw.identify(y[:known], u[:known])
     peers = (peer_error(peer, y, u, known) for peer in (sippy, nfoursid))
-    return name, fit.order, error_of(parts(fit), y, u, known), published, *peers, len(fit.warnings)
+    return name, fit.dynamic_order, error_of(parts(fit), y, u, known), published, *peers, fit.trust
 
 
 def records():
     rows = each(record_row, benchmark_records())
     table = np.array([row[1:6] for row in rows[:10]], dtype=float)
     headline = [geometric_mean(column / table[:, 2]) for column in table[:, 1:].T]
-    header = ["record", "order", "rankwise", "published", "SIPPY", "nfoursid", "warnings"]
+    header = ["record", "order", "rankwise", "published", "SIPPY", "nfoursid", "trust"]
     print_table("The published records", header, [*rows[:10], ("headline", float(table[:, 0].mean()), *headline, "")])
     print_table("The further records", header[:3] + header[4:], [row[:3] + row[4:] for row in rows[10:]])
 
 
 def variant_ratio(job):
-    (_, y, u, known, published), methods, spoil = job
-    fit = ours(shared_tool("score").spoil(y[:known], *spoil), u[:known], methods)
+    (_, y, u, known, published), change, spoil = job
+    fit = ours(shared_tool("score").spoil(y[:known], *spoil), u[:known], change)
     return error_of(parts(fit), y, u, known) / published
-
-
-def variant_error(job):
-    case, methods = job
-    return later_error(ours(case.y[: case.known], case.u[: case.known], methods), case)
 
 
 def later_error(fit, case):
     return error_of(parts(fit), case.y, case.u, case.known, case.truth, case.known)
 
 
-def ablation(seed):
-    published, cases = benchmark_records()[:10], [simulated_case(10_000 * seed + k) for k in range(24)]
+def ablation(_):
     variants = {
-        "the default": Methods(),
-        "no nuclear norm": Methods(nuclear=False),
-        "no refinement": Methods(refinement=False),
-        "no allies": Methods(allies=False),
-        "no averaging": Methods(averaging=False),
+        "the default": (None, (0, 0)),
+        "no nuclear-norm path": ("nuclear path", (0, 0)),
+        "no kernel": ("kernel", (0, 0)),
+        "the best candidate alone": (("combine.averaging.NEGLIGIBLE", 0.999), (0, 0)),
+        "no penalty on slow modes": (("combine.averaging.SLOW", 1e-3), (0, 0)),
+        "three times the tolerance": (("combine.reduction.TOLERANCE", 0.3), (0, 0)),
+        "30% of outputs removed": (None, (0.3, 0)),
+        "2% gross outliers": (None, (0, 0.02)),
     }
-    rows = []
-    for name, methods in variants.items():
-        headline = geometric_mean(each(variant_ratio, [(record, methods, (0, 0)) for record in published]))
-        rows.append([name, f"{headline:.3f}", geometric_mean(each(variant_error, [(case, methods) for case in cases]))])
-    rows = [[name, headline, error / rows[0][2]] for name, headline, error in rows]
-    for name, spoil in (("30% of outputs removed", (0.3, 0)), ("2% gross outliers", (0, 0.02))):
-        rows.append(
-            [name, f"{geometric_mean(each(variant_ratio, [(record, None, spoil) for record in published])):.3f}", ""]
-        )
-    print_table("What each part adds", ["variant", "headline", "error on 24 simulated plants, relative"], rows)
+    published = benchmark_records()[:10]
+    rows = [
+        [name, f"{geometric_mean(each(variant_ratio, [(record, *variant) for record in published])):.3f}"]
+        for name, variant in variants.items()
+    ]
+    print_table("What each part adds", ["variant", "headline"], rows)
 
 
 def covered(fit, plant):

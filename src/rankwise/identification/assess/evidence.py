@@ -158,10 +158,7 @@ class Evidence:
     @cached_property
     def tests(self) -> ScoreTest | None:
         """``None`` where there is nothing to test: a model that no input drives, a predictor, or an exact fit."""
-        model = self.refined.fit.model
-        if not len(self.record.u) or not model.order or model.signals.assumptions.predictor or self.exact:
-            return None
-        return self.refined.tests or ScoreTest(self.refined.fit)
+        return None if self.exact else self.refined.tests
 
     @cached_property
     def nonlinear(self) -> Array:

@@ -22,7 +22,7 @@ from rankwise.results import Array
 # Such a candidate loses up to this much score, fading as the record spans this many of its time constants. Ablated.
 SLOW = 4.0
 # The weight of each proposer that fits its own models, beside the 1 of all the cross-validated ones. Ablated.
-OTHERS = 0.3
+OTHERS = 0.5
 # Cost budget: a member with less than this share of the largest weight is dropped.
 NEGLIGIBLE = 0.03
 

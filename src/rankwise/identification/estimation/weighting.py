@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 from scipy.signal import lfilter
 
-from rankwise.identification.estimation.noise import ROUNDING, Arma, fit_arma
+from rankwise.identification.estimation.noise import MOST_LAGS, ROUNDING, Arma, correlation_time, fit_arma
 from rankwise.identification.estimation.record import PIECE, Record
 from rankwise.results import Array
 
-# During a search, noise is taken to hold a white part of this share of its spread. Ablated.
+# During a search, smooth noise is taken to hold a white part of this share of its spread. Ablated.
 CAUTION = 0.05
 
 
@@ -80,7 +80,7 @@ def prediction_weighting(record: Record, residual: Array, near: Weighting | None
     return Weighting(record, models)
 
 
-def dithered(rows: Array, share: float) -> Array:
+def dithered(rows: Array, share: Array | float) -> Array:
     """With white noise added of this share of each row's spread, the same in every run."""
     spread = np.sqrt(np.nanmean(rows**2, axis=1, keepdims=True))
     return np.asarray(rows + share * spread * np.random.default_rng(0).standard_normal(rows.shape))
@@ -91,7 +91,9 @@ def cautious_weighting(record: Record, residual: Array) -> Weighting:
 
     That error is smooth, as a filtered output is. Whitening it fully would leave all to the highest frequencies.
     """
-    return prediction_weighting(record, dithered(np.where(record.seen, residual, np.nan), CAUTION))
+    errors = np.where(record.seen, residual, np.nan)
+    smooth = np.array([[correlation_time(row) > MOST_LAGS / 2] for row in errors])
+    return prediction_weighting(record, dithered(errors, CAUTION * smooth))
 
 
 def simulation_weighting(record: Record, residual: Array) -> Weighting:

@@ -58,7 +58,7 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
             own = minimise(base.model, base.weighting, 0, WEAK)[1] + price * base.model.parameters
             parents |= {key} if base is best else set()
             for form in _neighbours(key[channel], optional_delay=delayed and not request.process):
-                if (*key[:channel], form, *key[channel + 1 :]) not in parents:
+                if form.lags < key[channel].lags or (*key[:channel], form, *key[channel + 1 :]) not in parents:
                     model, cost = _reformed(base, channel, form, min([own, *(each[1] for each in children)]))
                     children.append((model, cost))
                     found[_forms(model)] = model, base.bic + cost - own
@@ -72,7 +72,9 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
             best = min(best, _settled(model, best.weighting), key=lambda each: each.bic)
         noise = best.weighting.noise[0]
         described = request.process or (noise.parameters <= MOST_LAGS // 2 and noise.variance < 2 * arx)
-        if _forms(best.model) in parents and best is parent or (turn and not described and noise.variance > CAUTION**4):
+        if (_forms(best.model) in parents and best is parent) or (
+            turn and not described and noise.variance > CAUTION**4
+        ):
             break
     close = [
         each for each in found.values() if each[1] < best.bic + critical(1) and _forms(each[0]) != _forms(best.model)
