@@ -82,7 +82,12 @@ def test_an_output_that_was_smoothed(seed):
 def test_a_deadband_adds_no_dead_time():
     y, u = bumps(LAGS, count=6, noise=0.01)
     fit = rw.identify(compressed(y, 0.2), u)
-    assert abs(fit.dead_time().value[0] - LAGS.delay) < 3
+    # The held values would put the response several samples late.
+    late = (
+        np.sum(LAGS.step(300) - fit.step_response(300).value.ravel() * LAGS.gain / fit.dc_gain().value[0, 0])
+        / LAGS.gain
+    )
+    assert abs(late) < 1
     assert any("deadband" in note for note in fit.notes)
     assert not any("deadband" in note for note in rw.identify(np.round(y / 0.2) * 0.2, u).notes)
 

@@ -63,6 +63,7 @@ def test_each_pair_of_a_column_has_its_own_dead_time():
         plant = plants[i][j]
         assert near(fit[i, j].gain, plant.gain) and abs(fit[i, j].dead_time.value - plant.delay) < 0.5
     assert fit["bottom", "reflux"] is fit[1, 0]
+    assert fit.dynamic_order == len(fit.poles().value) < 6 < fit.order
     assert fit.validate(y, u).error < 0.005
     with pytest.raises(rw.InputError, match="no input 'feed'"):
         fit[0, "feed"]

@@ -24,7 +24,9 @@ class Estimates:
     def __init__(self, refined: Refined, dt: float) -> None:
         self.refined, self.dt, self.prepared = refined, dt, refined.combined.prepared
         self.model = refined.fit.model
-        self.directions = square_root(refined.covariance).T
+        # Under a deadband, a value is stored when the noise pushes it over the band. That error does not average out,
+        # and makes the estimates scatter about twice as far.
+        self.directions = square_root(refined.covariance).T * (2 if self.prepared.stale else 1)
 
     def uncertainty(self) -> Uncertainty:
         model, base, step = self.model, realised(self.model), 1e-6

@@ -73,13 +73,17 @@ class Evidence:
 
     @cached_property
     def integrates(self) -> bool:
-        return bool((np.abs(self.poles - 1) <= 1e-12).any())
+        """Whether a pole integrates, or decays by too little over the record to matter."""
+        return bool((np.abs(self.poles - 1) * self.record.longest < MATTERS / 2).any())
 
     @cached_property
     def time_constants(self) -> Array:
         """Of the poles that decay, in samples."""
         sizes = np.abs(self.poles)
-        return np.asarray(-1 / np.log(sizes[(sizes > 0) & (sizes < 1 - 1e-12)]))
+        return np.asarray(
+            -1
+            / np.log(sizes[(sizes > 0) & (sizes < 1) & (np.abs(self.poles - 1) * self.record.longest >= MATTERS / 2)])
+        )
 
     @cached_property
     def settling(self) -> float:
@@ -153,7 +157,9 @@ class Evidence:
             for k in self.tests.outputs
         ]
         leak = min(abs(each.coefficients[0]) + 2 * each.errors[0] for each in leaks)
-        return float(leak * watched > 1 / SETTLING)
+        # After a single step that bound is all there is. Steps back and forth have also shown the slope at other levels.
+        single = np.sum(np.abs(np.diff(record.u)) > np.ptp(record.u, axis=1, keepdims=True) / 5) < 2
+        return float(leak * watched > (1 if single else 2) / SETTLING)
 
     @cached_property
     def tests(self) -> ScoreTest | None:

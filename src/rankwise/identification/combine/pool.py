@@ -10,6 +10,7 @@ from rankwise.identification.combine.cross_validation import Validated, Validato
 from rankwise.identification.estimation.least_squares import minimise, residual
 from rankwise.identification.estimation.noise import Arma, correlation_time
 from rankwise.identification.estimation.prediction_error import WEAK
+from rankwise.identification.estimation.record import Record
 from rankwise.identification.estimation.state_space import StateSpace, static
 from rankwise.identification.estimation.weighting import Weighting, cautious_weighting, simulation_weighting
 from rankwise.identification.prepare import VALUES
@@ -28,6 +29,7 @@ ALWAYS = 10
 def validated_pool(prepared: Prepared, models: Sequence[StateSpace]) -> list[Validated]:
     """All are fitted by prediction error, with the noise of a pilot fit, so neither drift nor feedback biases them."""
     record, plan = prepared.working, prepared.plan
+    models = _worth_their_work(models, record)
     work = sum(record.y.size * model.B.size**2 for model in models)
     # Each order keeps one candidate or more, from the proposers in turn.
     share, groups = (
@@ -37,7 +39,7 @@ def validated_pool(prepared: Prepared, models: Sequence[StateSpace]) -> list[Val
     models = [
         group[(turn + k * len(group) // count) % len(group)]
         for turn, group in enumerate(groups)
-        for count in [max(min(2, len(group)), round(share * len(group)))]
+        for count in [max(min(1 + (share > 0.01), len(group)), round(share * len(group)))]
         for k in range(count)
     ]
     none = static(record.signals(plan.assumptions))
@@ -50,9 +52,24 @@ def validated_pool(prepared: Prepared, models: Sequence[StateSpace]) -> list[Val
     pool = [validator(none), validator(pilot)]
     pool += [validator(model.assuming(**changes)) for model, changes in zip(models, variants, strict=False)]
     best = {each.model.order: each for each in sorted(pool, key=lambda each: -each.score)}
-    for each in sorted(best.values(), key=lambda each: each.score)[:REFINED]:
+    for each in sorted(best.values(), key=lambda each: each.score)[: REFINED if share > 0.01 else 1]:
         pool.append(validator(minimise(each.model, validator.weighting, REFINED, tol=1.0)[0]))
     return pool
+
+
+def _worth_their_work(models: Sequence[StateSpace], record: Record) -> Sequence[StateSpace]:
+    """Where one candidate alone passes the budget, the orders go no higher than where BIC stops falling."""
+    plain, before = Weighting(record, [Arma(variance=WEAK**2)] * len(record.y)), np.inf
+    firsts = {model.order: model for model in reversed(models)}
+    costly = [firsts[order] for order in sorted(firsts) if record.y.size * firsts[order].B.size ** 2 > WORK]
+    for model in costly:
+        bic = record.values * np.log(max(minimise(model, plain, 0, WEAK)[1], 1e-9)) + model.parameters * np.log(
+            record.values
+        )
+        if bic > before:
+            return [each for each in models if each.order < model.order]
+        before = bic
+    return models
 
 
 def _pilot(models: Sequence[StateSpace]) -> StateSpace:

@@ -73,8 +73,8 @@ def reductions(
     feedthrough = any(each.model.signals.assumptions.feedthrough for each in ranked[:3])
     signals = mean.probe.signals(prepared.plan.assumptions._replace(feedthrough=feedthrough))
     found = [reducer([model.on(mean.probe)])[1] for model in processes[: None if request.process else 1]]
-    below, ladder, most = static(signals), [], max(prepared.plan.orders)
-    for order in sorted({*range(min(most, 10) + 1), *prepared.plan.orders}):
+    below, ladder, most = static(signals), [], prepared.request.order or max(each.model.order for each in pool)
+    for order in sorted({*range(min(most, 10) + 1), *(order for order in prepared.plan.orders if order <= most)}):
         starts = [each.model for each in ranked if each.model.order == order][:2]
         starts = [unfitted(*model.modes(), signals) for model in starts] + _grown(below, order, mean)
         own = min((each.own.mean() for each in pool if each.model.order == order), default=0)

@@ -49,7 +49,7 @@ class Process(NamedTuple):
     def parameters(self) -> float:
         # A lag within a sample, or an oscillation, is no more to be expected than any other parameter.
         plain = sum(int(np.sum(np.abs(pair.poles) < 1)) - pair.form.underdamped for pair in self.pairs)
-        shapes = sum(pair.form.lags for pair in self.pairs) - (1 - LAG) * max(plain, 0)
+        shapes = sum(pair.form.lags + LAG / 2 * pair.form.integrator for pair in self.pairs) - (1 - LAG) * max(plain, 0)
         return len(self.linear) + shapes + sum(pair.form.delay or pair.delay > 0 for pair in self.pairs)
 
     def on(self, record: Record) -> "Process":

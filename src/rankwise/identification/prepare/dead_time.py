@@ -18,7 +18,7 @@ from rankwise.results import Array
 
 # The output's own lags, and the terms of the input: enough for three lags, or for two modes.
 TERMS = 4
-# Cost budget: past this many outputs, only that many principal components are scanned.
+# Cost budget: past this many outputs, only principal components are scanned, and fewer for many inputs.
 MOST_OUTPUTS = 3
 
 
@@ -35,7 +35,7 @@ def scans(record: Record, longest: int) -> list[list[Scan]]:
     # A smoothed output is predicted almost exactly by its own past, and would leave nothing for the inputs.
     y, seen = dithered(record.filled().y, CAUTION**2), record.seen
     if len(y) > MOST_OUTPUTS:
-        y = np.linalg.eigh(y @ y.T)[1].T[-MOST_OUTPUTS:] @ y
+        y = np.linalg.eigh(y @ y.T)[1].T[-max(1, min(MOST_OUTPUTS, MOST_OUTPUTS**3 // (len(record.u) + 1))) :] @ y
         seen = np.broadcast_to(seen.any(axis=0), y.shape)
     moves = record.u - record.u[:, np.arange(record.samples) - record.elapsed]
     longest = min([longest, *(_period(row) - TERMS for row in np.diff(record.u))]) if longest > TERMS else longest

@@ -12,7 +12,7 @@ from rankwise.identification.estimation.process import Process
 from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.state_space import static
 from rankwise.identification.prepare.plan import Prepared
-from rankwise.identification.refine.choice import PRECISE, holds, plausible, shows_effect, steady_fit
+from rankwise.identification.refine.choice import PRECISE, holds, plausible, steady_fit
 from rankwise.identification.refine.covariance import covariance_of
 from rankwise.identification.refine.likelihood import family_fits, started
 from rankwise.identification.refine.promotion import allowed, promoted
@@ -52,17 +52,16 @@ def refine(combined: Combined) -> Refined:
     needed = tests is None or combined.average.noise.max() < PRECISE or no_effect < _least([*fits, steady])
     if not request.process and (needed or (tests and plausible(tests, 2 + 2 * prepared.plan.feedback))):
         fits += family_fits(_general(combined.likely, prepared), prepared, _least(fits))
-    stable = _least([*fits, *constant, steady])
+    # A feedthrough that may be the controller's explains much of the noise, so a model that has one is no rival.
+    bar = steady.bic if prepared.plan.feedthrough or not steady.model.signals.assumptions.feedthrough else np.inf
+    stable = min(_least([*fits, *constant]), bar)
     predictors = family_fits(_general(combined.predictors, prepared), prepared, stable)
     predictors = [fit for fit in predictors if not driven or _escapes(fit, stable)]
     unstable = bool(predictors) and driven and request.stable
     fits += [] if unstable else predictors
     fit = constant[0] if no_effect < _least(fits) else min(fits, key=lambda fit: fit.bic, default=steady)
-    if fit is steady or fit.bic > steady.bic + critical(4) or not holds(fit, own := _tests(fit), steady, combined):
-        covariance = covariance_of(steady.model, steady.weighting, 1.0)
-        if _least(constant) > steady.bic or shows_effect(steady.model, covariance):
-            return Refined(combined, steady, covariance, [], True, unstable, tests)
-        fit, own = constant[0], None
+    if fit is steady or fit.bic > bar + critical(4) or not holds(fit, own := _tests(fit), steady, combined):
+        return Refined(combined, steady, covariance_of(steady.model, steady.weighting, 1.0), [], True, unstable, tests)
     rivals, fit = _rivals(fit, fits), _whole_samples(fit, prepared)
     return Refined(combined, fit, covariance_of(fit.model, fit.weighting, WEAK), rivals, False, unstable, own)
 

@@ -7,17 +7,15 @@ that there is. If none does, that fit chases whatever the noise model leaves it,
 import numpy as np
 
 from rankwise.identification.combine import Combined
-from rankwise.identification.estimation.least_squares import Model, minimise, residual, response, solve_normal
+from rankwise.identification.estimation.least_squares import Model, minimise, residual, response
 from rankwise.identification.estimation.noise import MOST_LAGS, ROUNDING
 from rankwise.identification.estimation.prediction_error import Fit, judged
 from rankwise.identification.estimation.process import Process
 from rankwise.identification.estimation.significance import critical
-from rankwise.identification.estimation.state_space import StateSpace
 from rankwise.identification.estimation.weighting import simulation_weighting
 from rankwise.identification.refine.likelihood import started
 from rankwise.identification.refine.promotion import allowed, promoted
 from rankwise.identification.refine.specification import ScoreTest
-from rankwise.results import Array
 
 # Noise is simple if it has no more parameters than this: enough for a drift with white noise on top, or a resonance.
 SIMPLE = 2
@@ -63,7 +61,7 @@ def holds(fit: Fit[Model], tests: ScoreTest | None, steady: Fit[Model], combined
     excess, colour = float(np.log(own / other).mean()), max(noise.parameters for noise in fit.weighting.noise)
     chance = np.log(mean.error / mean.noise).mean() + critical(steady.model.parameters) / mean.independent
     if tests is None:
-        return colour <= SIMPLE
+        return colour <= 2 * SIMPLE
     if excess > min(chance, 1) if colour > SIMPLE else excess > chance and not combined.prepared.plan.feedback:
         return False
     if isinstance(model, Process):
@@ -72,19 +70,3 @@ def holds(fit: Fit[Model], tests: ScoreTest | None, steady: Fit[Model], combined
         linear = all(each.ratio < 1 or each.effect < 2 * PRECISE**0.5 for _, each in tests.nonlinearity)
         return linear and (small or tests.heavy_tails < 1) and (colour <= MOST_LAGS // 2 or own.max() < 10 * PRECISE)
     return colour <= SIMPLE and plausible(tests)
-
-
-def shows_effect(model: Model, covariance: Array) -> bool:
-    """Wald's test on the gains from the inputs."""
-    inputs = len(model.signals.record.u)
-    if isinstance(model, StateSpace):
-        direct = inputs * model.signals.assumptions.feedthrough
-        parts = [
-            np.indices(matrix.shape)[1].ravel() < count for matrix, count in ((model.B, inputs), (model.D, direct))
-        ]
-    else:
-        assert isinstance(model, Process)
-        parts = [np.arange(pair.numerator.size + pair.start.size) < pair.numerator.size for pair in model.pairs]
-    gains = np.flatnonzero(np.concatenate(parts))
-    values = model.linear[gains]
-    return bool(gains.size and values @ solve_normal(covariance[np.ix_(gains, gains)], values) > critical(len(gains)))

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
+from rankwise.identification.combine.pool import WORK
 from rankwise.identification.estimation.least_squares import Model, gram, minimise, solve_normal, with_prior
 from rankwise.identification.estimation.noise import Arma
 from rankwise.identification.estimation.prediction_error import WEAK, Fit, fit_prediction, judged
@@ -31,6 +32,9 @@ def family_fits(models: Sequence[Model], prepared: Prepared, rival: float = np.i
         weighting = (best or started(model)).weighting
         model = model if model.linear.any() else minimise(model, weighting, 0, WEAK)[0]
         fits.append(fit_prediction(model, weighting, min(rival, best.bic if best else np.inf)))
+        # Where each pass over the record is costly, there are also enough samples for the first choice to be right.
+        if prepared.whole.y.size * len(model.linear) ** 2 > WORK:
+            return [fit for fit in fits if allowed(fit.model, prepared)]
         misses = 0 if best is None or fits[-1].bic < min(best.bic, rival) else misses + 1
         if misses == 2 and not isinstance(model, Process):
             break
@@ -92,6 +96,10 @@ def _changes(fit: Fit[Model], prepared: Prepared) -> Iterator[tuple[Hashable, Mo
     for pole in _weakest(model, fit.weighting):
         distance = np.abs(poles.real + 1j * np.abs(poles.imag) - pole)
         yield (model.order, pole), without(np.argsort(distance)[: 1 + bool(pole.imag)].tolist())
+    if prepared.request.delay is None and len(record.u) == 1 and (fast := np.flatnonzero(np.abs(poles) < 0.1)).size:
+        # A pole at the origin is a sample of dead time.
+        later = without(fast[:1].tolist()).assuming(delay=(assumptions.delay[0] + 1,), feedthrough=True)
+        yield (model.order, "later"), later
     if prepared.request.delay is None:
         for k, lag in enumerate(assumptions.delay):
             for new in (0, lag + plan.stride, lag - plan.stride) if lag or len(record.u) == 1 else ():

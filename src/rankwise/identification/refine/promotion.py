@@ -6,6 +6,7 @@ from rankwise.identification.estimation.least_squares import Model
 from rankwise.identification.estimation.process import Process, process_of
 from rankwise.identification.estimation.sections import modal
 from rankwise.identification.estimation.state_space import StateSpace, unfitted
+from rankwise.identification.prepare import ORDERS
 from rankwise.identification.prepare.plan import Prepared
 
 
@@ -35,4 +36,6 @@ def states(model: Model) -> int:
 def allowed(model: Model, prepared: Prepared) -> bool:
     """Whether this model of the whole record is of the kind and the size that the caller asked for."""
     request = prepared.request
-    return request.allows(states(model)) and (isinstance(model, Process) or not request.process)
+    return (
+        isinstance(model, Process) if request.process else request.allows(states(model)) and model.order <= max(ORDERS)
+    )

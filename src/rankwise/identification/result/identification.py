@@ -15,7 +15,7 @@ from rankwise.identification.result.findings import Finding, Trust
 from rankwise.identification.result.modes import Modes, modes_of
 from rankwise.identification.result.plant import Plant
 from rankwise.identification.result.prediction import prediction, simulation
-from rankwise.identification.result.transfer import ProcessModel
+from rankwise.identification.result.transfer import ProcessModel, factors_of
 from rankwise.identification.result.uncertainty import Estimate, Uncertainty
 from rankwise.identification.result.validation import Validation, validation
 from rankwise.lti.system import to_control
@@ -119,7 +119,9 @@ class Identification(Result):
     @property
     def dynamic_order(self) -> int:
         """The states apart from those of the dead time."""
-        return self._export.dynamics.order
+        pairs = [pair for row in self._export.pairs for pair in row]
+        # Where an input reaches one output later than another, the difference is dead time too.
+        return sum(len(factors_of(pair).poles) for pair in pairs) if pairs else self._export.dynamics.order
 
     @property
     def delay(self) -> Array:
@@ -175,6 +177,7 @@ class Identification(Result):
     def poles(self) -> Estimate:
         """The poles in the model's time base, slowest first, with standard errors. Those of dead time are left out."""
         found = uncertainty.poles(self._plant.core, self._uncertainty.deviations)
+        found = Estimate(found.value[: self.dynamic_order], found.standard_error[: self.dynamic_order])
         if not self._export.continuous:
             return found
         z = np.where(found.value == 0, np.finfo(float).eps, found.value)
