@@ -6,7 +6,7 @@ import nonlinear_plants as plants
 import numpy as np
 import pytest
 
-from rankwise.identification.nonlinear import search
+from rankwise.identification.nonlinear.structure import search
 
 
 @pytest.fixture

@@ -6,9 +6,9 @@ import scipy.io
 import scipy.sparse
 
 import rankwise as rw
-from rankwise.io.matrix_market import read_matrix_market
+from rankwise.io.models.matrix_market import read_matrix_market
+from rankwise.io.models.systems import read_system
 from rankwise.io.source import Content
-from rankwise.io.systems import read_system
 
 MATRICES = {"A": np.array([[-0.5, 0.25], [0, -0.75]]), "B": np.array([[1.0], [2]]), "C": np.array([[3.0, 4]])}
 HEADER = "%%MatrixMarket matrix coordinate real general\n"

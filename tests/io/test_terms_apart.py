@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import rankwise as rw
+from rankwise.io.models.systems import read_system
 from rankwise.io.replay import replay
-from rankwise.io.systems import read_system
 
 TIME = np.arange(80) * 0.1
 

@@ -9,12 +9,12 @@ from random_systems import grid, grid_error, response, rotated, seeds, stable_sy
 
 from rankwise import InputError
 from rankwise.lti.algebra import add, subtract, transpose
-from rankwise.lti.balancing import balance, residualize, truncate
 from rankwise.lti.bilinear import to_continuous, to_discrete
+from rankwise.lti.decomposition.balancing import balance, residualize, truncate
+from rankwise.lti.decomposition.gramians import gramians
+from rankwise.lti.decomposition.split import split_stable
 from rankwise.lti.frequency import frequency_response, largest_gains
-from rankwise.lti.gramians import gramians
 from rankwise.lti.peak_gain import find_peak, peak_gain
-from rankwise.lti.split import split_stable
 from rankwise.lti.system import System, as_system
 
 

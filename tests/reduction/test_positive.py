@@ -18,7 +18,7 @@ from random_systems import (
 from reduction_models import heat, reservoirs
 
 import rankwise as rw
-from rankwise.lti.balancing import Balanced
+from rankwise.lti.decomposition.balancing import Balanced
 from rankwise.lti.system import as_system
 from rankwise.reduction.positive.diagonal import diagonal_gramian
 

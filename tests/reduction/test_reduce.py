@@ -11,7 +11,7 @@ from random_systems import grid_error, response, rotated, seeds, stable_system, 
 
 import rankwise as rw
 from rankwise.lti.algebra import add
-from rankwise.lti.balancing import Balanced
+from rankwise.lti.decomposition.balancing import Balanced
 from rankwise.lti.system import as_system
 
 LAGS = (np.diag([-1.0, -2, -5, -9]), np.ones(4), np.ones(4), 0)

@@ -7,8 +7,8 @@ from modes import DT, Modes, compared, record
 from scipy import signal
 
 import rankwise as rw
-from rankwise.report.parameters import model_listings, parameter_document
-from rankwise.report.vibration import stable_poles
+from rankwise.report.identification.parameters import model_listings, parameter_document
+from rankwise.report.identification.vibration import stable_poles
 
 
 @pytest.fixture(autouse=True)

@@ -139,7 +139,12 @@ def deliver_identification(
 ) -> None:
     """Print, save and report a model. ``notes`` and ``doubts`` are those of reading its record."""
     from rankwise.report.identification import describe, fit_listing
-    from rankwise.report.parameters import formula_listings, model_listings, order_listing, parameter_document
+    from rankwise.report.identification.parameters import (
+        formula_listings,
+        model_listings,
+        order_listing,
+        parameter_document,
+    )
 
     for note in fit.notes:
         print_note(note)

@@ -73,7 +73,7 @@ def identify_frequency(
 
     from rankwise.identification.frequency import identify_frequency as fit_samples
     from rankwise.io.frequency import read_frequency
-    from rankwise.report.frequency import curve_listing
+    from rankwise.report.results.frequency import curve_listing
 
     columns = None if layout.columns is None else [name.strip() for name in layout.columns.split(",")]
     options: dict[str, Any] = {**vars(layout), **vars(table), "columns": columns}

@@ -27,8 +27,14 @@ def identify_curves(
     from rankwise.identification.nonlinear.identify import identify_nonlinear
     from rankwise.measurements import as_measurements
     from rankwise.report.identification import fit_listing
-    from rankwise.report.nonlinear import comparison_listing, curve_listing, describe, nonlinear_score, validated
-    from rankwise.report.parameters import model_listings
+    from rankwise.report.identification.nonlinear import (
+        comparison_listing,
+        curve_listing,
+        describe,
+        nonlinear_score,
+        validated,
+    )
+    from rankwise.report.identification.parameters import model_listings
 
     if signals.u is None:
         raise InputError("A nonlinear model needs an input; name it with -u, or leave out --nonlinear.")

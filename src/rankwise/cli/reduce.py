@@ -45,7 +45,7 @@ def reduce(
     --order nor --tol, the tolerance is 0.1% of the largest Hankel singular value.
     """
     import rankwise
-    from rankwise.io.systems import read_system
+    from rankwise.io.models.systems import read_system
 
     stored = read_system(file, dt=dt)
     outputs.check(stored.files)

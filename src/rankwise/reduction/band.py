@@ -11,9 +11,9 @@ import numpy as np
 
 from rankwise.checks import as_array
 from rankwise.errors import InputError
-from rankwise.lti.balancing import balancing_projection, project
+from rankwise.lti.decomposition.balancing import balancing_projection, project
+from rankwise.lti.decomposition.gramians import schur_gramian_factors
 from rankwise.lti.frequency import Response, state_responses
-from rankwise.lti.gramians import schur_gramian_factors
 from rankwise.lti.system import System
 from rankwise.norms.scaling import safe_norm
 from rankwise.reduction import truncation

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from rankwise.errors import InputError
-from rankwise.lti.balancing import balance
-from rankwise.lti.minimal import connected_part, damp, drift, minimal, safe_rate
+from rankwise.lti.decomposition.balancing import balance
+from rankwise.lti.decomposition.minimal import connected_part, damp, drift, minimal, safe_rate
 from rankwise.lti.scaling import equilibrate
 from rankwise.lti.system import System, as_system, to_control
 from rankwise.norms.scaling import binary_unit

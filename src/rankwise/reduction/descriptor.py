@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse
 
 from rankwise.errors import InputError
-from rankwise.lti.nilpotent import staircase
+from rankwise.lti.decomposition.nilpotent import staircase
 from rankwise.lti.scaling import shifted, state_scales
 from rankwise.lti.system import System, as_state_matrix
 from rankwise.norms.scaling import EPS, binary_unit

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from rankwise.lti.balancing import project
+from rankwise.lti.decomposition.balancing import project
 from rankwise.lti.frequency import state_responses
 from rankwise.lti.schur import is_stable, stability_margins
 from rankwise.lti.system import System

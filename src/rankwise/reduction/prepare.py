@@ -9,12 +9,12 @@ import scipy.sparse
 from rankwise.checks import require_memory
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.lti.algebra import add
-from rankwise.lti.balancing import balance
-from rankwise.lti.gramians import schur_gramian_factors
-from rankwise.lti.minimal import without_hidden_modes
-from rankwise.lti.nilpotent import exact_integrators
+from rankwise.lti.decomposition.balancing import balance
+from rankwise.lti.decomposition.gramians import schur_gramian_factors
+from rankwise.lti.decomposition.minimal import without_hidden_modes
+from rankwise.lti.decomposition.nilpotent import exact_integrators
+from rankwise.lti.decomposition.split import integrator_tolerance, split_stable
 from rankwise.lti.schur import schur_poles, stability_margins
-from rankwise.lti.split import integrator_tolerance, split_stable
 from rankwise.lti.system import System
 from rankwise.norms.scaling import EPS, binary_unit, safe_norm
 from rankwise.reduction.descriptor import standard_form

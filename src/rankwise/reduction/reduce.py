@@ -6,7 +6,7 @@ import numpy as np
 
 from rankwise.checks import as_progress
 from rankwise.errors import ConvergenceWarning, DataWarning, InfeasibleError, RankwiseWarning, warn
-from rankwise.lti.balancing import truncate
+from rankwise.lti.decomposition.balancing import truncate
 from rankwise.lti.system import as_system, is_transfer_matrix, signal_names, to_control
 from rankwise.reduction import choice, truncation
 from rankwise.reduction.band import as_band

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rankwise.lti.balancing import residualize, truncate
+from rankwise.lti.decomposition.balancing import residualize, truncate
 from rankwise.lti.schur import is_stable, schur_poles, stability_margins
 from rankwise.lti.system import System
 from rankwise.reduction.source import Candidate, Source

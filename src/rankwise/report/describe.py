@@ -8,19 +8,19 @@ from rankwise.report.content import Report
 # The name of a result's class, and the "module:function" of this package that describes it.
 # A result that is not listed gets the general report of its fields, its model and its matrix.
 _DESCRIBERS = {
-    "Approximation": "low_rank:describe_approximation",
-    "Completion": "low_rank:describe_completion",
-    "CovarianceCompletion": "low_rank:describe_covariance",
-    "GeneralizedApproximation": "low_rank:describe_generalized",
-    "ControllerReduction": "reduction:describe_controller",
-    "Positivity": "reduction:describe_positivity",
-    "Reduction": "reduction:describe",
+    "Approximation": "results.low_rank:describe_approximation",
+    "Completion": "results.low_rank:describe_completion",
+    "CovarianceCompletion": "results.low_rank:describe_covariance",
+    "GeneralizedApproximation": "results.low_rank:describe_generalized",
+    "ControllerReduction": "results.reduction:describe_controller",
+    "Positivity": "results.reduction:describe_positivity",
+    "Reduction": "results.reduction:describe",
     "Identification": "identification:describe",
     "ProcessIdentification": "identification:describe",
-    "NonlinearIdentification": "nonlinear:describe",
-    "FrequencyFit": "frequency:describe",
-    "DenoisePath": "trade_off:describe",
-    "Design": "design:describe",
+    "NonlinearIdentification": "identification.nonlinear:describe",
+    "FrequencyFit": "results.frequency:describe",
+    "DenoisePath": "results.trade_off:describe",
+    "Design": "results.design:describe",
 }
 
 
@@ -28,6 +28,6 @@ def describe(result: Any) -> Report:
     """The report of a result or a model. A ``Report`` passes through, so that a caller can add to one first."""
     if isinstance(result, Report):
         return result
-    module, function = _DESCRIBERS.get(type(result).__name__, "general:describe").split(":")
+    module, function = _DESCRIBERS.get(type(result).__name__, "results.general:describe").split(":")
     report: Report = getattr(import_module(f"rankwise.report.{module}"), function)(result)
     return report

@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 
 import rankwise as rw
 from rankwise.identification.nonlinear import identify as entry
-from rankwise.identification.nonlinear import search
+from rankwise.identification.nonlinear.structure import search
 
 LAG = [0, 0.2], [1, -0.8]
 

@@ -5,12 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rankwise.identification.nonlinear import growth, loops
+from rankwise.identification.nonlinear import loops
 from rankwise.identification.nonlinear.fitting import Problem, correlation_time, fit
 from rankwise.identification.nonlinear.loops import BEND, LINE, STEP
 from rankwise.identification.nonlinear.model import CurveModel
 from rankwise.identification.nonlinear.samples import Samples, excerpt
 from rankwise.identification.nonlinear.stability import runs_away
+from rankwise.identification.nonlinear.structure import growth
 
 seeds = given(st.integers(0, 10_000))
 quickly = settings(max_examples=10, deadline=None, derandomize=True, database=None)

@@ -9,11 +9,12 @@ import numpy as np
 from rankwise.checks import as_progress, as_rng
 from rankwise.errors import InputError, RankwiseError
 from rankwise.identification.identify import identify
-from rankwise.identification.nonlinear import selection, verdict
+from rankwise.identification.nonlinear import verdict
 from rankwise.identification.nonlinear.curves import curve_axes
 from rankwise.identification.nonlinear.loops import has_compiler
 from rankwise.identification.nonlinear.result import NonlinearIdentification, Working, linear_working, scaled
-from rankwise.identification.nonlinear.selection import Linear, Rehearsal, Trial
+from rankwise.identification.nonlinear.structure import selection
+from rankwise.identification.nonlinear.structure.selection import Linear, Rehearsal, Trial
 from rankwise.identification.prepare.outliers import HARMLESS, spikes
 from rankwise.identification.prepare.plan import Request
 from rankwise.identification.prepare.scaling import Scale, scale_of

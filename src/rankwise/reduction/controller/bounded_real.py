@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg
 
 from rankwise.errors import RankwiseError
-from rankwise.lti.balancing import project
 from rankwise.lti.bilinear import to_continuous, to_discrete
+from rankwise.lti.decomposition.balancing import project
 from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.scaling import equilibrate
 from rankwise.lti.system import System

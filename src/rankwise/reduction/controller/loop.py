@@ -4,10 +4,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from rankwise.errors import InputError
+from rankwise.lti.decomposition.split import split_stable
 from rankwise.lti.frequency import largest_gains
 from rankwise.lti.peak_gain import find_peak
 from rankwise.lti.scaling import equilibrate
-from rankwise.lti.split import split_stable
 from rankwise.lti.system import System
 from rankwise.reduction.direct import direct_response
 from rankwise.results import Array

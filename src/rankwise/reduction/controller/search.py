@@ -10,12 +10,12 @@ import numpy as np
 from rankwise.checks import as_choice, as_number, as_progress
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.lti.algebra import add, transpose
-from rankwise.lti.balancing import balancing_projection, project
-from rankwise.lti.gramians import gramian_factors
-from rankwise.lti.minimal import without_hidden_modes
+from rankwise.lti.decomposition.balancing import balancing_projection, project
+from rankwise.lti.decomposition.gramians import gramian_factors
+from rankwise.lti.decomposition.minimal import without_hidden_modes
+from rankwise.lti.decomposition.split import split_stable
 from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.schur import is_stable, stability_margins
-from rankwise.lti.split import split_stable
 from rankwise.lti.system import System, as_system, is_transfer_matrix, same_period, signal_names, to_control
 from rankwise.reduction.controller.bounded_real import low_rank_controllers
 from rankwise.reduction.controller.loop import at_controller_ports, close_loop, loop_gain

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 
 from rankwise.lti.algebra import subtract
-from rankwise.lti.balancing import ROUNDING, Balanced, balance, project
+from rankwise.lti.decomposition.balancing import ROUNDING, Balanced, balance, project
 from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.system import System
 from rankwise.reduction.positivity.cones import dominant_rates, fitted_cone, lyapunov_cone

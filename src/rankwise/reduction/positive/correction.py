@@ -10,9 +10,9 @@ import numpy as np
 import scipy.optimize
 
 from rankwise.lti.algebra import add
-from rankwise.lti.balancing import balance, truncate
-from rankwise.lti.gramians import gramian_factors
-from rankwise.lti.minimal import damp
+from rankwise.lti.decomposition.balancing import balance, truncate
+from rankwise.lti.decomposition.gramians import gramian_factors
+from rankwise.lti.decomposition.minimal import damp
 from rankwise.lti.schur import is_stable
 from rankwise.lti.system import System
 from rankwise.reduction.positivity.cones import dominant_rates

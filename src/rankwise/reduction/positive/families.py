@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rankwise.lti.algebra import subtract
-from rankwise.lti.balancing import balance, project, residualize, truncate
+from rankwise.lti.decomposition.balancing import balance, project, residualize, truncate
 from rankwise.lti.frequency import frequency_response
 from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.schur import is_stable

@@ -8,8 +8,8 @@ import scipy.optimize
 from rankwise.checks import as_array
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.lti.algebra import subtract
-from rankwise.lti.balancing import project, truncate
-from rankwise.lti.gramians import gramian_factors
+from rankwise.lti.decomposition.balancing import project, truncate
+from rankwise.lti.decomposition.gramians import gramian_factors
 from rankwise.lti.peak_gain import peak_gain
 from rankwise.lti.schur import is_stable
 from rankwise.lti.system import System

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from rankwise.lti.balancing import Balanced
-from rankwise.lti.gramians import gramian_factors
-from rankwise.lti.minimal import damp, drift
+from rankwise.lti.decomposition.balancing import Balanced
+from rankwise.lti.decomposition.gramians import gramian_factors
+from rankwise.lti.decomposition.minimal import damp, drift
 from rankwise.lti.system import System
 from rankwise.reduction.positivity.enclosure import Enclosure, stays_above
 from rankwise.reduction.positivity.impulse import fading, level, sample, transition

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from rankwise.lti.minimal import SHAKE, damp, growth
+from rankwise.lti.decomposition.minimal import SHAKE, damp, growth
 from rankwise.lti.system import System
 from rankwise.results import Array
 

@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse
 
 from rankwise.lti.algebra import transpose
-from rankwise.lti.minimal import damp, safe_rate
+from rankwise.lti.decomposition.minimal import damp, safe_rate
 from rankwise.lti.schur import stability_margins
 from rankwise.lti.system import System
 from rankwise.reduction.positivity.impulse import SETTLED, sample

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rankwise.checks import memory_limit
-from rankwise.lti.balancing import balance
+from rankwise.lti.decomposition.balancing import balance
+from rankwise.lti.decomposition.split import split_stable
 from rankwise.lti.frequency import Response, largest_gains
-from rankwise.lti.split import split_stable
 from rankwise.lti.system import System
 from rankwise.reduction.sparse.projection import Projection
 from rankwise.results import Array

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from rankwise.lti.balancing import balancing_projection, truncate
+from rankwise.lti.decomposition.balancing import balancing_projection, truncate
+from rankwise.lti.decomposition.split import split_stable
 from rankwise.lti.frequency import Response, largest_gains
 from rankwise.lti.peak_gain import find_peak, peak_gain
 from rankwise.lti.schur import is_stable
-from rankwise.lti.split import split_stable
 from rankwise.lti.system import System
 from rankwise.reduction.descriptor import SINGULAR, reciprocal_condition
 from rankwise.reduction.sparse.algebraic import Dynamics

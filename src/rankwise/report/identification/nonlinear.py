@@ -13,8 +13,8 @@ from rankwise.identification.result.score import FAIR_FIT, GRADES, Score, percen
 from rankwise.measurements import Measurements, close_input_gaps
 from rankwise.report import identification
 from rankwise.report.content import Chart, Listing, Report, Section, counted, shown
-from rankwise.report.evidence import comparison_chart, residual_charts
 from rankwise.report.figures import GREY, label
+from rankwise.report.identification.evidence import comparison_chart, residual_charts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

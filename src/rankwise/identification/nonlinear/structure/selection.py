@@ -10,9 +10,9 @@ from rankwise.identification.nonlinear.fitting import EXACT, Fit, correlation_ti
 from rankwise.identification.nonlinear.loops import DIVERGED
 from rankwise.identification.nonlinear.plant import CurvePlant
 from rankwise.identification.nonlinear.samples import Samples, excerpt
-from rankwise.identification.nonlinear.search import PROGRESS, Search
 from rankwise.identification.nonlinear.stability import runs_away
-from rankwise.identification.nonlinear.starts import folded_starts, linear_starts
+from rankwise.identification.nonlinear.structure.search import PROGRESS, Search
+from rankwise.identification.nonlinear.structure.starts import folded_starts, linear_starts
 from rankwise.lti.system import System
 from rankwise.results import Array
 

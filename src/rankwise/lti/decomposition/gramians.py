@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from rankwise.errors import InputError
-from rankwise.lti.modal_gramians import NEGLIGIBLE, NEGLIGIBLE_COLUMN, QR_BLOCK, is_modal, modal_factors
+from rankwise.lti.decomposition.modal_gramians import NEGLIGIBLE, NEGLIGIBLE_COLUMN, QR_BLOCK, is_modal, modal_factors
 from rankwise.lti.scaling import centre, state_scales
 from rankwise.lti.schur import PairRotation, real_schur, schur_poles, stability_margins
 from rankwise.lti.system import System

@@ -8,9 +8,9 @@ import numpy as np
 from rankwise.checks import as_choice, as_integer
 from rankwise.errors import InputError
 from rankwise.io.formats import read_table
+from rankwise.io.frequency.touchstone import is_touchstone, read_touchstone
 from rankwise.io.source import read_bytes
 from rankwise.io.table import Table
-from rankwise.io.touchstone import is_touchstone, read_touchstone
 from rankwise.results import Array
 
 FORMS = ("real-imaginary", "magnitude-phase", "db-phase")

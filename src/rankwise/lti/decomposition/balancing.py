@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from rankwise.lti.gramians import schur_gramian_factors
+from rankwise.lti.decomposition.gramians import schur_gramian_factors
 from rankwise.lti.scaling import centre, shifted
 from rankwise.lti.schur import schur_form
 from rankwise.lti.system import System

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from rankwise.identification.nonlinear import growth
 from rankwise.identification.nonlinear.fitting import Fit, fit
-from rankwise.identification.nonlinear.growth import Screen
 from rankwise.identification.nonlinear.model import CurveModel
 from rankwise.identification.nonlinear.samples import Samples
 from rankwise.identification.nonlinear.stability import runs_away
-from rankwise.identification.nonlinear.starts import DENSE
+from rankwise.identification.nonlinear.structure import growth
+from rankwise.identification.nonlinear.structure.growth import Screen
+from rankwise.identification.nonlinear.structure.starts import DENSE
 
 # Cost budget: the iterations that every candidate gets, and those that the best few get after them.
 TRIAL, FULL = 6, 30

@@ -3,11 +3,11 @@
 import numpy as np
 
 from rankwise.lti.algebra import add, subtract
-from rankwise.lti.balancing import balance, truncate
+from rankwise.lti.decomposition.balancing import balance, truncate
+from rankwise.lti.decomposition.nilpotent import exact_integrators
+from rankwise.lti.decomposition.split import integrator_tolerance
 from rankwise.lti.frequency import Response
-from rankwise.lti.nilpotent import exact_integrators
 from rankwise.lti.scaling import equilibrate, shifted
-from rankwise.lti.split import integrator_tolerance
 from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit
 from rankwise.results import Array

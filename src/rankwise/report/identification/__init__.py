@@ -7,15 +7,15 @@ import numpy as np
 from rankwise.identification.result.identification import Identification, ProcessIdentification
 from rankwise.identification.result.score import GRADES, Score, score
 from rankwise.report.content import Chart, Listing, Report, Section
-from rankwise.report.evidence import comparison_chart, order_chart, residual_charts, without_spikes
 from rankwise.report.figures import spectrum_chart
+from rankwise.report.identification.evidence import comparison_chart, order_chart, residual_charts, without_spikes
+from rankwise.report.identification.parameters import formula_listings, is_empty, model_listings, order_listing
+from rankwise.report.identification.verdict import facts, verdict
+from rankwise.report.identification.vibration import spectra_chart, stabilisation_chart
 from rankwise.report.model import frequency_grid, rates, step_count, zeros
 from rankwise.report.nonparametric import Measured, measured_response, moved_setpoint
-from rankwise.report.parameters import formula_listings, is_empty, model_listings, order_listing
 from rankwise.report.responses import MOST_PANELS, Curve, bode_panels, pole_map, step_panels
 from rankwise.report.snippets import identified_paste_section
-from rankwise.report.verdict import facts, verdict
-from rankwise.report.vibration import spectra_chart, stabilisation_chart
 
 _NO_EFFECT = "No effect of the inputs was found, so the model is a constant: it has no poles, gain or responses."
 

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 
 from rankwise.errors import InputError
-from rankwise.lti.balancing import truncate
+from rankwise.lti.decomposition.balancing import truncate
 from rankwise.lti.scaling import shifted
 from rankwise.lti.schur import PairRotation, schur_form, schur_poles, stability_margins
 from rankwise.lti.system import System

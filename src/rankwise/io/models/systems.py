@@ -9,8 +9,8 @@ import numpy as np
 from rankwise.checks import as_array, as_number
 from rankwise.errors import InputError
 from rankwise.io.arrays import array_format, read_arrays
-from rankwise.io.matrix_market import is_matrix_market, read_matrix_market
 from rankwise.io.models import is_model_file, load
+from rankwise.io.models.matrix_market import is_matrix_market, read_matrix_market
 from rankwise.io.source import Content, read_bytes
 from rankwise.lti.system import as_system, require_whole_model, same_period
 

@@ -1,0 +1,1 @@
+"""The choice of which curves and states a model has."""

@@ -1,0 +1,1 @@
+"""A system split into parts: stable and unstable, strong and weak, minimal and redundant."""
