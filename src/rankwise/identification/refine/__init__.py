@@ -44,6 +44,9 @@ class Refined(NamedTuple):
 def refine(combined: Combined) -> Refined:
     prepared, request = combined.prepared, combined.prepared.request
     steady, constant = steady_fit(combined), _without_effect(prepared)
+    if request.max_order is not None and combined.likely[0].order > request.max_order:
+        # The inputs have an effect that needs more states, so noise may well fit better than the few that are allowed.
+        constant = []
     tests, driven = _tests(steady), bool(len(prepared.whole.u))
     fits = family_fits([promoted(model, prepared) for model in combined.processes], prepared)
     # A gain, lags and a dead time are searched for, so an effect of the inputs must clear a test besides BIC.
