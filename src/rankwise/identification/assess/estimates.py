@@ -24,9 +24,10 @@ class Estimates:
     def __init__(self, refined: Refined, dt: float) -> None:
         self.refined, self.dt, self.prepared = refined, dt, refined.combined.prepared
         self.model = refined.fit.model
-        # Under a deadband, a value is stored when the noise pushes it over the band. That error does not average out,
-        # and makes the estimates scatter about twice as far.
-        self.directions = square_root(refined.covariance).T * (2 if self.prepared.stale else 1)
+        # An output that mostly stands still, under a deadband or coarse quantisation, has errors that don't average
+        # out. They make the estimates scatter about twice as far.
+        held = self.prepared.stale or (np.mean(np.diff(self.prepared.whole.y) == 0, axis=1) > 0.5).any()
+        self.directions = square_root(refined.covariance).T * (2 if held else 1)
 
     def uncertainty(self) -> Uncertainty:
         model, base, step = self.model, realised(self.model), 1e-6

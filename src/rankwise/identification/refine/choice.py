@@ -60,10 +60,12 @@ def holds(fit: Fit[Model], tests: ScoreTest | None, steady: Fit[Model], combined
     # It may simulate the record worse than the average does, which fits some of any drift, but only by chance.
     excess, colour = float(np.log(own / other).mean()), max(noise.parameters for noise in fit.weighting.noise)
     chance = np.log(mean.error / mean.noise).mean() + critical(steady.model.parameters) / mean.independent
-    if tests is None:
+    if not (model.order or model.signals.assumptions.feedthrough):
         return colour <= 2 * SIMPLE
     if excess > min(chance, 1) if colour > SIMPLE else excess > chance and not combined.prepared.plan.feedback:
         return False
+    if tests is None:
+        return colour <= SIMPLE
     if isinstance(model, Process):
         # Quantisation upsets the tests, but where the residual is small nothing that they find can matter much.
         small = own.max() < PRECISE**0.5

@@ -131,7 +131,7 @@ class ScoreTest:
             inner = 1 - solve_normal(known @ known.T, known @ bent)[0]
             general = dict(self.nonlinearity)[k]
             for side, lost in zip(best, -outcome.coefficients / inner, strict=True):
-                if outcome.ratio > 1 and lost > 0.75 and outcome.explained > 0.8 * general.explained:
+                if outcome.ratio > 1 and lost > 0.7 and outcome.explained > 0.7 * general.explained:
                     yield channel, float(levels[side][best[side]]), side, outcome
 
     def hidden_lag(self, output: int, channel: int) -> float:

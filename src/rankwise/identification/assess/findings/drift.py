@@ -34,4 +34,4 @@ def _slow_spread(row: Array) -> float:
         return 0.0
     means = np.array([part.mean() for part in np.array_split(values, 96)]).reshape(12, 8)
     between, within = means.mean(axis=1).var(ddof=1), means.var(axis=1, ddof=1).mean() / 8
-    return float(np.sqrt(between - within)) if 11 * between > 1.5 * critical(11) * within else 0.0
+    return float(np.sqrt(between - within)) if 11 * between > 1.2 * critical(11) * within else 0.0

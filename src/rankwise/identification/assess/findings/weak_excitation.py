@@ -15,7 +15,7 @@ LINE = 4
 
 def find(evidence: Evidence) -> Iterator[Finding]:
     record = evidence.record
-    if not len(record.u) or evidence.idle.all():
+    if not len(record.u):
         return
     # Each sinusoid fixes two parameters, and it takes one more to tell the model from a larger one.
     needed = LINE * min(max(evidence.plant.core.order, 1), 2)
