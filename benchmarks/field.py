@@ -1,4 +1,4 @@
-"""``identify`` on plant tests, beside a fit that is told the structure: the tables of docs/accuracy.md and verdict.md.
+"""``identify`` on plant tests, beside a fit that is told the structure: the tables of accuracy.md and verdict.md.
 
 python benchmarks/field.py [accuracy] [verdict] [process] [--trials N] [--seed N]
 """
@@ -121,8 +121,8 @@ def process(seeds):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=["accuracy", "verdict", "process"])
-    parser.add_argument("--trials", type=int, default=40, help="of each test; each fault gets half as many")
-    parser.add_argument("--seed", type=int, default=1, help="the method was developed on seed 0")
+    parser.add_argument("--trials", type=int, default=32, help="of each test; each fault gets half as many")
+    parser.add_argument("--seed", type=int, default=3, help="the method was developed on seeds 0 to 2")
     options = parser.parse_args()
     seeds = range(1000 * options.seed, 1000 * options.seed + options.trials)
     jobs = [(kind, seed) for kind in KINDS for seed in seeds] * (options.tables != ["process"])
