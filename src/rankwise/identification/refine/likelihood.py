@@ -31,10 +31,11 @@ def family_fits(models: Sequence[Model], prepared: Prepared, rival: float = np.i
         best = min(fits, key=lambda fit: fit.bic, default=None)
         weighting = (best or started(model)).weighting
         model = model if model.linear.any() else minimise(model, weighting, 0, WEAK)[0]
-        fits.append(fit_prediction(model, weighting, min(rival, best.bic if best else np.inf)))
         # Where each pass over the record is costly, there are also enough samples for the first choice to be right.
         if prepared.whole.y.size * len(model.linear) ** 2 > WORK:
+            fits.append(fit_prediction(model, weighting, rounds=1))
             return [fit for fit in fits if allowed(fit.model, prepared)]
+        fits.append(fit_prediction(model, weighting, min(rival, best.bic if best else np.inf)))
         misses = 0 if best is None or fits[-1].bic < min(best.bic, rival) else misses + 1
         if misses == 2 and not isinstance(model, Process):
             break
