@@ -41,6 +41,8 @@ nav:
       - A vibration test: vibration.md
   - Jobs:
       - Identify a model: identify.md
+      - The verdict: verdict.md
+      - How a model is identified: method.md
       - Nonlinear plants: nonlinear.md
       - Frequency data: frequency.md
       - Denoise a record: denoise.md
