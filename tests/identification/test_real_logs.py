@@ -202,3 +202,13 @@ def test_a_long_record_of_a_stiff_plant():
     fit = rw.identify(y + 0.1 * rng.standard_normal(30_000), u)
     assert fit.order == 2
     np.testing.assert_allclose(1 - fit.poles().value.real, [1e-3, 0.5], rtol=0.03)
+
+
+def test_an_outlier_on_a_lightly_damped_plant():
+    rng, pole = np.random.default_rng(0), 0.998 * np.exp(0.8j)
+    u = rng.standard_normal(300)
+    y = signal.lfilter([0, 1], np.poly([pole, pole.conjugate()]), u)[200:] + 0.05 * rng.standard_normal(100)
+    y[60] += 9 * y.std()
+    fit = rw.identify(y, u[200:])
+    assert said(fit.notes, "1 output value was set aside")
+    assert pole_error(fit, pole) < 0.002

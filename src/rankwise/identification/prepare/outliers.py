@@ -73,7 +73,11 @@ def moving_average_fit(record: Record) -> Array:
 def without_outliers(record: Record, tamed: Record, delay: tuple[int, ...]) -> Record:
     """``tamed`` is the record without its suspects. A spike after one in an input may be its answer, and stays."""
     aligned = tamed.aligned(delay)
-    flags = spikes(record.y - moving_average_fit(aligned), HARMLESS)
+    errors = record.y - moving_average_fit(aligned)
+    # Where the regression misses a resonance, its errors hide a spike. One far outside the output's range still shows.
+    size = np.pad(np.abs(np.nan_to_num(errors)), ((0, 0), (1, 1)))
+    lone = size[:, 1:-1] > np.maximum(0.75 * OUTLYING, np.maximum(size[:, :-2], size[:, 2:]) / HARMLESS)
+    flags = spikes(errors, HARMLESS) | lone
     if flags.any():
         kicked = spikes(aligned.u, OUTLYING / 2).any(axis=0)
         flags &= np.convolve(kicked, np.ones(NEIGHBOURS // 2))[: record.samples] == 0
