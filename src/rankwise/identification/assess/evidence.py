@@ -157,7 +157,7 @@ class Evidence:
             for k in self.tests.outputs
         ]
         leak = min(abs(each.coefficients[0]) + 2 * each.errors[0] for each in leaks)
-        # After a single step that bound is all there is. Steps back and forth have also shown the slope at other levels.
+        # After a single step that bound is all there is. Further steps have shown the slope at other levels too.
         single = np.sum(np.abs(np.diff(record.u)) > np.ptp(record.u, axis=1, keepdims=True) / 5) < 2
         return float(leak * watched > (1.5 if single else 3) / SETTLING)
 
