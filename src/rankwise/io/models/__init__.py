@@ -13,12 +13,12 @@ from rankwise.identification.nonlinear.result import NonlinearIdentification
 from rankwise.identification.result.identification import Identification
 from rankwise.io.arrays import array_format, read_arrays, write_arrays
 from rankwise.io.encoding import to_utf8
-from rankwise.io.models.fields import Fields, restore_model
 from rankwise.io.models.identification_fields import (
     identification_fields,
     identification_summary,
     restore_identification,
 )
+from rankwise.io.models.model_fields import Fields, restore_model
 from rankwise.io.models.nonlinear_fields import nonlinear_fields, nonlinear_summary, restore_nonlinear
 from rankwise.io.output import PathLike, check_output, write_atomically
 from rankwise.io.source import Content, Source, read_bytes

@@ -12,7 +12,7 @@ from rankwise.identification.result.identification import Candidate, Identificat
 from rankwise.identification.result.plant import Noise, Plant, arma_system, square_root, without_record
 from rankwise.identification.result.transfer import ProcessModel
 from rankwise.identification.result.uncertainty import Estimate, Rival, Uncertainty
-from rankwise.io.models.fields import Fields, restore_system
+from rankwise.io.models.model_fields import Fields, restore_system
 from rankwise.lti.simulation import impulse_response
 from rankwise.lti.system import System
 from rankwise.results import Array

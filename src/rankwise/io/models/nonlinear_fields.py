@@ -12,13 +12,13 @@ from rankwise.identification.nonlinear.plant import CurvePlant
 from rankwise.identification.nonlinear.result import NonlinearIdentification, Working, linear_working
 from rankwise.identification.prepare.scaling import Scale
 from rankwise.identification.result.findings import Finding, verdict
-from rankwise.io.models.fields import Fields
 from rankwise.io.models.identification_fields import (
     _findings,
     identification_fields,
     identification_summary,
     restore_identification,
 )
+from rankwise.io.models.model_fields import Fields
 
 _LINEAR = "linear_"
 
