@@ -25,7 +25,7 @@ def find(evidence: Evidence) -> Iterator[Finding]:
         message = f"Weak excitation: {names} holds too few frequencies, and the model is a guess at all others."
         yield Finding("weak_excitation", message, "Use steps, a sweep or a random signal.", "doubtful")
     explained = evidence.collinear | evidence.idle | narrow | bool(evidence.unsettled) | evidence.prepared.plan.feedback
-    vagueness = evidence.vagueness * ~explained
+    vagueness = np.where(explained, 0.0, evidence.vagueness)
     if (trust := evidence.trust_for(vagueness.max())) != "good":
         names = evidence.inputs([evidence.trust_for(each) != "good" for each in vagueness])
         percent = min(200 * vagueness.max(), 100)
