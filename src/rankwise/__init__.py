@@ -3,10 +3,12 @@
 Public names load on first use, so that importing the package costs nothing.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from rankwise.errors import ConvergenceWarning, DataWarning, InfeasibleError, InputError, RankwiseError, RankwiseWarning
+from rankwise.moved import MovedModules
 from rankwise.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -35,6 +37,8 @@ if TYPE_CHECKING:
     from rankwise.report.plot import plot
     from rankwise.synthesis.feedforward import design_feedforward
     from rankwise.synthesis.step_response import design_step_response
+
+sys.meta_path.append(MovedModules())
 
 _SUBPACKAGES = ("estimators", "norms", "operators", "sets")
 _HOMES = {

@@ -5,5 +5,7 @@ Text goes ``dialect`` (separator) -> ``layout`` (where the data starts) -> ``hea
 
 from rankwise.io.table.cells import Kind
 from rankwise.io.table.columns import Clock, Options, Table
+from rankwise.moved import moved_names
 
 __all__ = ["Clock", "Kind", "Options", "Table"]
+__getattr__ = moved_names(__name__)
