@@ -201,14 +201,23 @@ def test_a_frequency_sweep_is_sent_to_its_own_command(cli):
     assert "identify-frequency" not in cli("inspect", "ramp.csv").stdout + cli("inspect", "drive.csv").stdout
 
 
+def printed_and_imported(*words):
+    run = subprocess.run([sys.executable, "-X", "importtime", "-m", "rankwise", *words], capture_output=True, text=True)
+    return run.stdout, {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+
+
 def test_help_loads_nothing_heavy():
-    run = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "rankwise", "--help"], capture_output=True, text=True
-    )
-    loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
-    assert "identify" in run.stdout
+    text, loaded = printed_and_imported("--help")
+    assert "identify" in text
     assert "typer" in loaded
     assert not loaded & {"numpy", "scipy", "cvxpy", "pandas", "matplotlib"}
+
+
+def test_a_plain_fit_loads_nothing_for_figures_or_other_jobs(tmp_path):
+    LOG.to_csv(tmp_path / "log.csv", index=False)
+    text, loaded = printed_and_imported("identify", str(tmp_path / "log.csv"))
+    assert text.startswith("Verdict: good")
+    assert not loaded & {"control", "cvxpy", "h5py", "jinja2", "matplotlib", "numba", "sklearn"}
 
 
 def test_a_terminal_in_ascii_and_the_version(cli):

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+import rankwise
 from rankwise.cli.console import print_json, print_listing, print_note, print_verdict, print_warning
 from rankwise.errors import InputError
 from rankwise.report.content import Listing, Report, Section
@@ -140,13 +141,12 @@ class Outputs:
         was read. ``save(path)`` replaces ``rw.save`` for a result that is not a model, and ``report`` the
         result's own report.
         """
-        from rankwise.io import models
         from rankwise.report.describe import describe
 
         report = report or describe(result)
         if self.output is not None:
             if save is None:
-                models.save(result, self.output)
+                rankwise.save(result, self.output)
             else:
                 save(self.output)
             print_note(f"Wrote {self.output}")
@@ -158,6 +158,8 @@ class Outputs:
             write_report(page, self.report, title=f"{report.title}: {source}" if source else None)
             print_note(f"Wrote {self.report}")
         if self.as_json:
+            from rankwise.io import models
+
             for warning in report.warnings:
                 print_warning(warning)
             print_json({**(models.summary(result) if models.holds_model(result) else {}), **(document or {})})

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import optimize, signal
 
 from rankwise.identification.nonlinear.fitting import correlation_time, solve, variances
 from rankwise.identification.nonlinear.initial_state import initial_state
@@ -74,7 +73,7 @@ class CurvePlant(NamedTuple):
     def predicted(self, y: Array, simulated: Array) -> Array:
         """The one-step prediction: the simulation, and what its past errors foretell of the next."""
         pairs = zip(self.colour.T, np.nan_to_num(y - simulated).T, strict=True)
-        foreseen = [signal.lfilter([0, *taps], 1, errors) for taps, errors in pairs]
+        foreseen = [np.convolve([0, *taps], errors)[: len(errors)] for taps, errors in pairs]
         return np.asarray(simulated + np.column_stack(foreseen))
 
     def step(self, state: Array, u: Array) -> tuple[Array, Array, Array]:
@@ -88,6 +87,8 @@ class CurvePlant(NamedTuple):
 
     def steady_state(self, u: Array) -> Array | None:
         """A state that constant inputs leave as it is: a stable one if there is one, and then the most typical."""
+        from scipy import optimize
+
         n, found = self.model.order, []
         if not n:
             return np.zeros(0)

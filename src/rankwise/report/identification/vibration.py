@@ -4,7 +4,6 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import signal
 
 from rankwise.identification.result.identification import Identification
 from rankwise.identification.result.modes import Modes
@@ -93,9 +92,11 @@ def spectra_chart(fit: Identification) -> Chart:
 
 def _spectra(parts: tuple[Array, ...], dt: float) -> tuple[Array, Array]:
     """Welch's estimate, as ``(frequencies, outputs)``, without frequency zero."""
+    from scipy.signal import welch  # which takes half a second, and only a figure needs
+
     y = np.vstack([interpolated(part) for part in parts])
     length = int(np.clip(_SEGMENT * len(y), min(len(y), 64), _LONGEST_SEGMENT))
-    hertz, power = signal.welch(y, 1 / dt, nperseg=length, axis=0)
+    hertz, power = welch(y, 1 / dt, nperseg=length, axis=0)
     return hertz[1:-1], power[1:-1]
 
 
