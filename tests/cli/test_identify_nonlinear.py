@@ -5,6 +5,7 @@ import json
 import nonlinear_plants as plants
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from rankwise.identification.nonlinear.structure import search
 
@@ -35,3 +36,17 @@ def test_flags_of_the_linear_model_are_refused(cli, log, flags):
     result = cli("identify", log, "--nonlinear", *flags)
     assert result.exit_code == 2
     assert "--nonlinear" in result.stderr
+
+
+def test_a_linear_model_that_is_kept_is_validated_as_without_the_flag(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(search, "WORK", 1e8)
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.choice([-1.0, 1.0], 75), 4)
+    y = lfilter([0, 0.4], [1, -0.8], u) + 0.02 * rng.standard_normal(len(u))
+    for name, outputs in (("log.csv", y), ("reversed.csv", -y)):
+        np.savetxt(tmp_path / name, np.column_stack([u, outputs]), delimiter=",", header="u,y", comments="")
+    command = "identify", tmp_path / "log.csv", "--validate", tmp_path / "reversed.csv", "--json"
+    plain, kept = (json.loads(cli(*command, *flags).stdout) for flags in ([], ["--nonlinear"]))
+    assert (kept["kept"], kept["trust"]) == ("linear", "unusable")
+    assert "Do not rely" in kept["verdict"]
+    assert kept["findings"][1:] == plain["findings"]

@@ -4,8 +4,10 @@ import inspect
 import re
 from pathlib import Path
 
+import pytest
 from typer.main import get_command
 
+import rankwise as rw
 from rankwise.cli.app import build_app
 from rankwise.cli.common import RecordFlags, TableFlags
 
@@ -63,6 +65,17 @@ def test_the_page_matches_the_commands():
         return [line for line in page.splitlines() if not re.match(r"\| `[A-Z]", line)]
 
     assert flags(PAGE.read_text(encoding="utf-8")) == flags(reference()), f"run: python {__file__}"
+
+
+@pytest.mark.parametrize("name", ["approximate", "complete", "identify", "identify_frequency", "reduce"])
+def test_a_flag_has_the_default_of_its_argument(name):
+    arguments = inspect.signature(getattr(rw, name)).parameters
+    flags = get_command(build_app()).commands[name.replace("_", "-")].params
+    shared = [flag for flag in flags if flag.name in arguments and flag.default is not None and not flag.required]
+    assert shared
+    for flag in shared:
+        expected = arguments[flag.name].default
+        assert type(expected)(flag.default) == expected, flag.name
 
 
 if __name__ == "__main__":

@@ -145,6 +145,14 @@ def test_the_curves_of_a_plain_model_match_python_control(dt):
     np.testing.assert_allclose([row[1:] for row in gain_listing(as_system(model)).rows], model.dcgain())
 
 
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_an_integrator_leaves_the_other_gains_finite(dt):
+    # A motor's angle and speed from its voltage, and a second input that only reaches the speed's sensor.
+    motor = control.ss([[0, 1], [0, -4]], [[0, 0], [8, 0]], np.eye(2), [[0, 0], [0, 0.5]])
+    rows = gain_listing(as_system(motor.sample(dt) if dt else motor)).rows
+    assert [row[1:] for row in rows] == [["unbounded", 0], [pytest.approx(2), 0.5]]
+
+
 def test_every_kind_of_pole_has_a_name():
     system = as_system((np.diag([1.0, 0.0, -0.5, 2.0, 0.9]), np.ones((5, 1)), np.ones((1, 5)), 0, 0.1))
     kinds = ["unstable, real", "integrator", "real", "alternating", "delay of one sample"]

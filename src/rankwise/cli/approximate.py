@@ -8,8 +8,8 @@ import typer
 from rankwise.cli.common import Outputs, TableFlags
 from rankwise.cli.console import progress_bar
 from rankwise.cli.matrix_files import Labels, MatrixFile, MaxIterations, Tolerance, deliver_matrix, read_input
+from rankwise.defaults import MAX_ITERATIONS, TOL
 from rankwise.errors import InputError
-from rankwise.matrices.defaults import MAX_ITERATIONS, TOL
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 import rankwise
-from rankwise.cli.common import AsJson, ColumnFlags, ModelFlags, RecordFlags
+from rankwise.cli.common import AsJson, ColumnFlags, ModelFlags, PlantFlags, RecordFlags, as_jobs
 from rankwise.cli.console import print_json, print_text, print_warning, progress_bar
-from rankwise.cli.identify import PlantFlags
 from rankwise.errors import InputError
 from rankwise.report.content import counted
 
@@ -38,14 +37,11 @@ def batch(
 
     if n_jobs is not None and scheduler is not None:
         raise InputError("--jobs and --scheduler both say where to run; give one of them.")
-    if n_jobs is not None and n_jobs < 1 and n_jobs != -1:
-        raise InputError(f"--jobs must be at least 1, or -1 for every core, not {n_jobs}.")
+    workers = as_jobs(n_jobs)
     if "-" in files:
         raise InputError("A batch can't read standard input; name files.")
-    roles = columns.inputs or [], columns.outputs or []
-    recipe = Recipe(*roles, vars(reading), plant.settings(model), rankwise.__version__, plant.setpoint or [])
+    recipe = Recipe(*columns.roles, vars(reading), plant.settings(model), rankwise.__version__, plant.setpoint or [])
     with progress_bar("Identifying") as progress:
-        workers = None if n_jobs == -1 else n_jobs
         entries = run_batch(files, out, recipe, n_jobs=workers, scheduler=scheduler, progress=progress)
     failed = [entry for entry in entries if entry.status == "failed"]
     for entry in failed:

@@ -11,13 +11,18 @@ from typing import Annotated, Any
 import typer
 
 import rankwise
-from rankwise.cli.console import print_json, print_listing, print_note, print_verdict, print_warning
+from rankwise.cli.console import print_json, print_listing, print_note, print_verdict, print_warning, warn_of
 from rankwise.errors import InputError
 from rankwise.report.content import Listing, Report, Section
 
-MODEL_SUFFIXES = (".json", ".mat", ".npz")
-
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]
+
+
+def as_jobs(n_jobs: int | None) -> int | None:
+    """The value of ``--jobs``, with ``None`` for every core."""
+    if n_jobs is not None and n_jobs < 1 and n_jobs != -1:
+        raise InputError(f"--jobs must be at least 1, or -1 for every core, not {n_jobs}.")
+    return None if n_jobs == -1 else n_jobs
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,10 @@ class ColumnFlags:
         list[str] | None, typer.Option("-y", "--outputs", metavar="COLS", help="Output columns, likewise.")
     ] = None
 
+    @property
+    def roles(self) -> tuple[list[str], list[str]]:
+        return self.inputs or [], self.outputs or []
+
 
 @dataclass(frozen=True)
 class ModelFlags:
@@ -99,6 +108,32 @@ class ModelFlags:
 
 
 @dataclass(frozen=True)
+class PlantFlags:
+    """The flags for a test on a process plant."""
+
+    setpoint: Annotated[
+        list[str] | None, typer.Option(metavar="COLS", help="The setpoint's columns, if the loop was in automatic.")
+    ] = None
+    process: Annotated[
+        bool, typer.Option("--process", help="Give a gain, time constants and a dead time for each input and output.")
+    ] = False
+    form: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The process model's form, such as P1D; implies --process.")
+    ] = None
+
+    def settings(self, model: ModelFlags) -> dict[str, Any]:
+        """The keyword arguments of ``identify``; or those of ``identify_process``, which alone have a ``form``."""
+        if not self.process and self.form is None:
+            return vars(model)
+        if model.order is not None or model.max_order is not None or not model.stable:
+            raise InputError(
+                "A process model is stable and has a form, not an order; "
+                "leave out --order, --max-order and --no-stable, and use --form, as in --form P2D."
+            )
+        return {"form": self.form, "delay": model.delay, "continuous": model.continuous}
+
+
+@dataclass(frozen=True)
 class Outputs:
     """Where a result goes: ``-o``, ``--report`` and ``--json``."""
 
@@ -111,12 +146,19 @@ class Outputs:
     ] = None
     as_json: AsJson = False
 
-    def check(self, inputs: Iterable[str | Path | None], suffixes: Collection[str] = MODEL_SUFFIXES) -> None:
-        """Refuse, before the work starts, paths that can't be written or that would overwrite an input."""
+    def check(self, inputs: Iterable[str | Path | None], suffixes: Collection[str] | None = None) -> None:
+        """Refuse, before the work starts, paths that can't be written or that would overwrite an input.
+
+        ``-o`` must end in one of the ``suffixes``, which by default are those of a model file.
+        """
         from rankwise.io.output import check_output, same_file
 
         inputs = list(inputs)
         if self.output is not None:
+            if suffixes is None:
+                from rankwise.io.models import SUFFIXES
+
+                suffixes = SUFFIXES
             check_output(self.output, inputs=inputs, suffixes=suffixes)
         if self.report is not None:
             check_output(self.report, inputs=inputs)
@@ -162,6 +204,7 @@ class Outputs:
 
             for warning in report.warnings:
                 print_warning(warning)
+            warn_of(report.findings)
             print_json({**(models.summary(result) if models.holds_model(result) else {}), **(document or {})})
         else:
             print_verdict(report)

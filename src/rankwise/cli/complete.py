@@ -5,10 +5,10 @@ from typing import Annotated
 import typer
 
 from rankwise.cli.common import Outputs, TableFlags
-from rankwise.cli.console import print_note, progress_bar
+from rankwise.cli.console import print_note, print_remarks, progress_bar
 from rankwise.cli.matrix_files import Labels, MatrixFile, MaxIterations, Tolerance, deliver_matrix, read_input
+from rankwise.defaults import MAX_ITERATIONS, MAX_RANK, NORM, TOL
 from rankwise.errors import InputError
-from rankwise.matrices.defaults import MAX_ITERATIONS, MAX_RANK, NORM, TOL
 
 
 def complete(
@@ -62,6 +62,5 @@ def complete(
             max_iterations=max_iterations,
             progress=progress,
         )
-    for note in result.notes:
-        print_note(note)
+    print_remarks(result.notes)
     deliver_matrix(result, np.where(unknown | smooth, result.matrix, matrix.values), matrix, outputs)

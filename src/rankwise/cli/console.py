@@ -48,6 +48,14 @@ def print_warning(message: str) -> None:
     print_text(f"warning: {message}", style="yellow", stderr=True)
 
 
+def print_remarks(notes: Iterable[str], warnings: Iterable[str] = ()) -> None:
+    """Give the notes of a reader or a result, and then its warnings."""
+    for note in notes:
+        print_note(note)
+    for warning in warnings:
+        print_warning(warning)
+
+
 def print_error(message: str) -> None:
     """Say why the command stops."""
     print_text(f"error: {message}", style="red", stderr=True)

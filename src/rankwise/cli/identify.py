@@ -1,47 +1,20 @@
 """``rankwise identify``."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from rankwise.cli.common import ColumnFlags, ModelFlags, Outputs, RecordFlags
-from rankwise.cli.console import print_note, print_warning, progress_bar, warn_of
-from rankwise.cli.identify_nonlinear import check_flags, identify_curves
+from rankwise.cli.common import ColumnFlags, ModelFlags, Outputs, PlantFlags, RecordFlags, as_jobs
+from rankwise.cli.console import print_remarks, progress_bar
 from rankwise.errors import InputError
+from rankwise.report.content import Listing
 
 if TYPE_CHECKING:
-    from rankwise.identification.result.identification import Identification
     from rankwise.identification.result.score import Score
     from rankwise.io.signals import Signals
-
-
-@dataclass(frozen=True)
-class PlantFlags:
-    """The flags for a test on a process plant, which ``rankwise batch`` takes too."""
-
-    setpoint: Annotated[
-        list[str] | None, typer.Option(metavar="COLS", help="The setpoint's columns, if the loop was in automatic.")
-    ] = None
-    process: Annotated[
-        bool, typer.Option("--process", help="Give a gain, time constants and a dead time for each input and output.")
-    ] = False
-    form: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The process model's form, such as P1D; implies --process.")
-    ] = None
-
-    def settings(self, model: ModelFlags) -> dict[str, Any]:
-        """The keyword arguments of ``identify``; or those of ``identify_process``, which alone have a ``form``."""
-        if not self.process and self.form is None:
-            return vars(model)
-        if model.order is not None or model.max_order is not None or not model.stable:
-            raise InputError(
-                "A process model is stable and has a form, not an order; "
-                "leave out --order, --max-order and --no-stable, and use --form, as in --form P2D."
-            )
-        return {"form": self.form, "delay": model.delay, "continuous": model.continuous}
+    from rankwise.results import Progress
 
 
 def identify(
@@ -72,27 +45,34 @@ def identify(
     """
     delivery.check([*files, validate])
     if nonlinear:
-        check_flags(model, plant)
+        _refuse_linear_flags(model, plant)
     settings = plant.settings(model)
-    if n_jobs is not None and n_jobs < 1 and n_jobs != -1:
-        raise InputError(f"--jobs must be at least 1, or -1 for every core, not {n_jobs}.")
+    as_jobs(n_jobs)
     from rankwise.io.setpoints import read_loop
     from rankwise.io.signals import check_period, read_signals
 
-    roles = (columns.inputs or [], columns.outputs or [])
-    signals, setpoint = read_loop(files, *roles, plant.setpoint or [], vars(reading))
+    signals, setpoint = read_loop(files, *columns.roles, plant.setpoint or [], vars(reading))
     if "form" in settings and signals.u is None:
         raise InputError("A process model needs an input; name it with -u, or leave out --process and --form.")
-    other = None if validate is None else read_signals([validate], *roles, vars(reading))
+    if nonlinear and signals.u is None:
+        raise InputError("A nonlinear model needs an input; name it with -u, or leave out --nonlinear.")
+    other = None if validate is None else read_signals([validate], *columns.roles, vars(reading))
     if other is not None:
         check_period(other.dt, signals.dt, str(validate), files[0])
         if _repeats(other, signals):
             other.warnings.append(f"{validate} repeats samples that are fitted, so expect a lower fit on new data.")
     source = Path(files[0]).name + f" and {len(files) - 1} more" * (len(files) > 1)
-    if nonlinear:
-        identify_curves(signals, other, source, model.delay, delivery)
-    else:
-        identify_signals(signals, other, source, {**settings, "setpoint": setpoint}, delivery)
+    settings = {"delay": model.delay} if nonlinear else {**settings, "setpoint": setpoint}
+    identify_signals(signals, other, source, settings, delivery, nonlinear=nonlinear)
+
+
+def _refuse_linear_flags(*groups: Any) -> None:
+    """Of the flags in these groups, a nonlinear model takes only ``--delay``."""
+    for group in groups:
+        for name, default in vars(type(group)()).items():
+            if name != "delay" and getattr(group, name) != default:
+                flag = "--" + "no-" * (default is True) + name.replace("_", "-")
+                raise InputError(f"{flag} is for a linear model, and does not go with --nonlinear; leave one out.")
 
 
 def _repeats(other: "Signals", signals: "Signals") -> bool:
@@ -103,71 +83,90 @@ def _repeats(other: "Signals", signals: "Signals") -> bool:
 
 
 def identify_signals(
-    signals: "Signals", other: "Signals | None", source: str, settings: dict[str, Any], delivery: Outputs
-) -> None:
-    """Fit a model to ``signals``, score it on ``other`` or on held-out samples, and hand it over."""
-    from rankwise.identification.identify import identify, identify_process
-    from rankwise.identification.result.score import score, validated
-    from rankwise.measurements import as_measurements
-
-    doubts = [*signals.warnings, *(other.warnings if other else ())]
-    for note in signals.notes:
-        print_note(note)
-    for doubt in doubts:
-        print_warning(doubt)
-    with progress_bar("Identifying") as progress:
-        # Holding samples out takes about as long as the fit itself.
-        share = 1.0 if other else 0.55
-        method: Any = identify_process if "form" in settings else identify
-        fit = method(
-            signals.y, signals.u, dt=signals.dt or 1.0, progress=lambda s, done: progress(s, share * done), **settings
-        )
-        progress("Scoring on samples that were left out", share)
-        known = fit.data.outputs, fit.data.inputs
-        scored = score(fit, None if other is None else as_measurements(other.y, other.u, *known))
-    assert scored is not None  # a fresh identification has its record
-    deliver_identification(validated(fit, scored), scored, delivery, source, signals.notes, doubts)
-
-
-def deliver_identification(
-    fit: "Identification",
-    scored: "Score | None",
-    delivery: Outputs,
+    signals: "Signals",
+    other: "Signals | None",
     source: str,
-    notes: Sequence[str],
-    doubts: Sequence[str],
+    settings: dict[str, Any],
+    delivery: Outputs,
+    *,
+    nonlinear: bool = False,
 ) -> None:
-    """Print, save and report a model. ``notes`` and ``doubts`` are those of reading its record."""
-    from rankwise.report.identification import describe, fit_listing
-    from rankwise.report.identification.parameters import (
-        formula_listings,
-        model_listings,
-        order_listing,
-        parameter_document,
-    )
+    """Fit a model to ``signals``, score it on ``other`` or on its own record, and hand it over."""
+    from rankwise.report.describe import describe
 
-    for note in fit.notes:
-        print_note(note)
-    report = describe(fit, scored)
-    report = replace(report, warnings=[*report.warnings, *doubts])
-    document = {
+    warnings = [*signals.warnings, *(other.warnings if other else ())]
+    print_remarks(signals.notes, warnings)
+    with progress_bar("Identifying") as progress:
+        fit, scored, document, listings = (_nonlinear if nonlinear else _linear)(signals, other, settings, progress)
+    print_remarks(fit.notes)
+    report = describe(fit, scored=scored)
+    report = replace(report, warnings=[*report.warnings, *warnings])
+    document |= {
         "findings": [asdict(finding) for finding in fit.findings],
         "verdict": report.verdict,
         "grade": report.grade,
-        "warnings": [*fit.warnings, *doubts],
-        "notes": [*notes, *fit.notes],
+        "warnings": [*fit.warnings, *warnings],
+        "notes": [*signals.notes, *fit.notes],
+        "fit_percent": scored.fit_percent,
+        "fit_basis": scored.basis,
+    }
+    delivery.deliver(fit, document=document, listings=listings, source=source, notes=signals.notes, report=report)
+
+
+class _Fitted(NamedTuple):
+    """A model and its score, with the keys of ``--json`` and the tables that only its kind of model has."""
+
+    fit: Any
+    scored: "Score"
+    document: dict[str, Any]
+    listings: list[Listing]
+
+
+def _linear(signals: "Signals", other: "Signals | None", settings: dict[str, Any], progress: "Progress") -> _Fitted:
+    from rankwise.identification.identify import identify, identify_process
+    from rankwise.identification.result.score import score, validated
+    from rankwise.report.identification import fit_listing, parameters
+
+    # Holding samples out takes about as long as the fit itself.
+    share = 1.0 if other else 0.55
+    method: Any = identify_process if "form" in settings else identify
+    fit = method(
+        signals.y, signals.u, dt=signals.dt or 1.0, progress=lambda s, done: progress(s, share * done), **settings
+    )
+    progress("Scoring on samples that were left out", share)
+    scored = score(fit, _validation_record(other, fit))
+    assert scored is not None  # a fresh identification has its record
+    fit = validated(fit, scored)
+    document = {
         "sampling_period": fit.dt,
         "poles": fit.poles().value,
         "dc_gain": fit.dc_gain().value,
         "candidates": [candidate._asdict() for candidate in fit.candidates],
-        **parameter_document(fit),
+        **parameters.parameter_document(fit),
     }
-    listings = [*formula_listings(fit), *model_listings(fit)]
-    if scored is not None:
-        document |= {"fit_percent": scored.fit_percent, "fit_basis": scored.basis}
-        listings.append(fit_listing(scored))
-    if "process" not in document:
-        listings.append(order_listing(fit))
-    if delivery.as_json:
-        warn_of(fit.findings)
-    delivery.deliver(fit, document=document, listings=listings, source=source, notes=notes, report=report)
+    listings = [*parameters.formula_listings(fit), *parameters.model_listings(fit), fit_listing(scored)]
+    if "form" not in settings:
+        listings.append(parameters.order_listing(fit))
+    return _Fitted(fit, scored, document, listings)
+
+
+def _nonlinear(signals: "Signals", other: "Signals | None", settings: dict[str, Any], progress: "Progress") -> _Fitted:
+    from rankwise.identification.nonlinear.identify import identify_nonlinear
+    from rankwise.identification.nonlinear.score import score, validated
+    from rankwise.report.identification import fit_listing
+    from rankwise.report.identification.nonlinear import comparison_listing, curve_listing
+    from rankwise.report.identification.parameters import model_listings
+
+    fit = identify_nonlinear(signals.y, signals.u, dt=signals.dt or 1.0, progress=progress, **settings)
+    scored = score(fit, _validation_record(other, fit.linear))
+    assert scored is not None  # a fresh identification has its record
+    curves = [{key: getattr(each, key) for key in ("role", "signal", "argument", "value")} for each in fit.curves]
+    listings = [curve_listing(fit), comparison_listing(fit)] if fit.curves else model_listings(fit.linear)
+    return _Fitted(validated(fit, scored), scored, {"curves": curves}, [*listings, fit_listing(scored)])
+
+
+def _validation_record(other: "Signals | None", fit: Any) -> Any:
+    """With its columns in the order of the fitted record's."""
+    from rankwise.measurements import as_measurements
+
+    return None if other is None else as_measurements(other.y, other.u, fit.data.outputs, fit.data.inputs)

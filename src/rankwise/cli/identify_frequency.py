@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from rankwise.cli.common import Outputs, TableFlags
-from rankwise.cli.console import print_note, progress_bar
+from rankwise.cli.console import print_remarks, progress_bar
+from rankwise.defaults import MAX_FREQUENCY_ORDER
 from rankwise.errors import InputError
 
 
@@ -50,7 +51,7 @@ def identify_frequency(
     dt: Annotated[float, typer.Option(metavar="S", help="Fit a discrete model with this sampling period.")] = 0.0,
     stable: Annotated[bool, typer.Option("--stable/--no-stable", help="Whether the model must be stable.")] = True,
     max_order: Annotated[
-        int | None, typer.Option(metavar="N", help="The highest order to try; 100 by default.")
+        int | None, typer.Option(metavar="N", help=f"The highest order to try; {MAX_FREQUENCY_ORDER} by default.")
     ] = None,
     delay: Annotated[
         str, typer.Option(metavar="S", help="A transport delay to take out first: seconds, or auto to find it.")
@@ -78,8 +79,7 @@ def identify_frequency(
     columns = None if layout.columns is None else [name.strip() for name in layout.columns.split(",")]
     options: dict[str, Any] = {**vars(layout), **vars(table), "columns": columns}
     data = read_frequency(file, **options)
-    for note in data.notes:
-        print_note(note)
+    print_remarks(data.notes)
     with progress_bar("Fitting") as progress:
         fit = fit_samples(
             data.hertz,
@@ -93,7 +93,6 @@ def identify_frequency(
             delay=seconds,
             progress=progress,
         )
-    for note in fit.notes:
-        print_note(note)
+    print_remarks(fit.notes)
     fit = replace(fit, warnings=(*data.warnings, *fit.warnings))
     outputs.deliver(fit, listings=[curve_listing(fit)], source=data.name, notes=data.notes)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rankwise.cli.common import Outputs, TableFlags
-from rankwise.cli.console import print_note, print_warning
+from rankwise.cli.console import print_note, print_remarks
 from rankwise.report.content import Listing
 
 if TYPE_CHECKING:
@@ -31,10 +31,7 @@ def read_input(file: str, labels: str, table: TableFlags, outputs: Outputs) -> "
 
     outputs.check([file], MATRIX_SUFFIXES)
     matrix = read_matrix(file, labels=labels, **vars(table))
-    for note in matrix.notes:
-        print_note(note)
-    for warning in matrix.warnings:
-        print_warning(warning)
+    print_remarks(matrix.notes, matrix.warnings)
     return matrix
 
 

@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 from rankwise.cli.common import Outputs
-from rankwise.cli.console import print_note, progress_bar
+from rankwise.cli.console import print_remarks, progress_bar
+from rankwise.defaults import MAX_GRAMIAN_STEPS
 
 
 def reduce(
@@ -35,7 +36,7 @@ def reduce(
     ] = None,
     max_iterations: Annotated[
         int, typer.Option(metavar="N", help="The most steps towards the Gramians of a large sparse model.")
-    ] = 500,
+    ] = MAX_GRAMIAN_STEPS,
     outputs: Outputs,
 ) -> None:
     """Reduce a large model to a small one, with a bound on the error.
@@ -49,8 +50,7 @@ def reduce(
 
     stored = read_system(file, dt=dt)
     outputs.check(stored.files)
-    for note in stored.notes:
-        print_note(note)
+    print_remarks(stored.notes)
     with progress_bar("Reducing") as progress:
         result = rankwise.reduce(
             stored.model,
@@ -64,7 +64,6 @@ def reduce(
             max_iterations=max_iterations,
             progress=progress,
         )
-    for note in result.notes:
-        print_note(note)
+    print_remarks(result.notes)
     document = {"notes": [*stored.notes, *result.notes]}
     outputs.deliver(result, document=document, source=file, notes=stored.notes)

@@ -46,10 +46,9 @@ def simulate(
     saved = load(model)
     if isinstance(saved, Identification):
         wanted, names, output_only = list(saved._inputs), list(saved._export.outputs), saved.output_only
-        warn_of(saved.findings)
     else:
         wanted, names, output_only = saved.model.input_labels, saved.model.output_labels, False
-        warn_of(getattr(saved, "findings", ()))
+    warn_of(getattr(saved, "findings", ()))
     if output_only and (columns.inputs or from_rest):
         raise InputError(f"{model} has no input, so it runs only from a fitted state; leave out -u and --from-rest.")
     asked = [*(columns.inputs or wanted), *(columns.outputs or names)]

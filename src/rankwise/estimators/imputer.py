@@ -7,9 +7,9 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from rankwise.checks import as_integer, as_number, as_rng
+from rankwise.defaults import MAX_RANK, MAX_SWEEPS, TOL
 from rankwise.errors import DataWarning, warn
 from rankwise.estimators.base import validated
-from rankwise.matrices.defaults import MAX_RANK, MAX_SWEEPS, TOL
 from rankwise.matrices.rank_choice import choose_factors
 from rankwise.matrices.tables import column_statistics, require_known_entry, standardised, unlinked_warnings
 from rankwise.results import Array, Status, warn_unless_converged

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from rankwise.checks import as_integer, as_number
+from rankwise.defaults import MAX_ITERATIONS, TOL
 from rankwise.estimators.base import LinearRegressor, validated
-from rankwise.matrices.defaults import MAX_ITERATIONS, TOL
 from rankwise.norms.scaling import EPS, binary_unit
 from rankwise.results import warn_unless_converged
 from rankwise.solvers.breakdown import reports_breakdown

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 
 from rankwise.checks import as_integer, as_number
+from rankwise.defaults import MAX_ITERATIONS, TOL
 from rankwise.estimators.base import LinearRegressor, validated
 from rankwise.matrices.approximate import approximate
-from rankwise.matrices.defaults import MAX_ITERATIONS, TOL
 from rankwise.norms.scaling import numerical_rank, safe_norm
 from rankwise.sets.base import as_sets
 from rankwise.solvers.breakdown import reports_breakdown

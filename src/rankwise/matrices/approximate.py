@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from rankwise.checks import as_flag, as_number
+from rankwise.defaults import MAX_ITERATIONS, TOL
 from rankwise.errors import InputError
-from rankwise.matrices.defaults import MAX_ITERATIONS, TOL
 from rankwise.matrices.losses import as_loss, in_solver_units
 from rankwise.matrices.low_rank_job import announce, as_rank, is_relaxation, relative_gap, require_room
 from rankwise.matrices.weighting import Weighting

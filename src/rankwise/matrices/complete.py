@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rankwise.checks import as_array, as_choice, as_flag, as_integer, as_number
+from rankwise.defaults import MAX_ITERATIONS, MAX_RANK, MAX_SWEEPS, NORM, TOL
 from rankwise.errors import DataWarning, warn
-from rankwise.matrices.defaults import MAX_ITERATIONS, MAX_RANK, MAX_SWEEPS, NORM, TOL
 from rankwise.matrices.low_rank_job import (
     NORMS,
     announce,

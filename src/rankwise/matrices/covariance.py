@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from rankwise.checks import as_array, as_choice, as_number, require_memory
+from rankwise.defaults import MAX_ITERATIONS, NORM, TOL
 from rankwise.errors import InfeasibleError, InputError
-from rankwise.matrices.defaults import MAX_ITERATIONS, NORM, TOL
 from rankwise.matrices.low_rank_job import (
     NORMS,
     announce,

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rankwise.checks import as_flag, as_integer, as_number, as_progress
+from rankwise.defaults import TOL
 from rankwise.errors import ConvergenceWarning, InfeasibleError, InputError, RankwiseError, warn
-from rankwise.matrices.defaults import TOL
 from rankwise.results import Array, Progress, Result, Status
 from rankwise.solvers.breakdown import reports_breakdown
 from rankwise.solvers.conic import ConicOutcome

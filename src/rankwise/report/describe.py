@@ -24,10 +24,13 @@ _DESCRIBERS = {
 }
 
 
-def describe(result: Any) -> Report:
-    """The report of a result or a model. A ``Report`` passes through, so that a caller can add to one first."""
+def describe(result: Any, **options: Any) -> Report:
+    """The report of a result or a model. A ``Report`` passes through, so that a caller can add to one first.
+
+    ``options`` go to the function that describes this kind of result.
+    """
     if isinstance(result, Report):
         return result
     module, function = _DESCRIBERS.get(type(result).__name__, "results.general:describe").split(":")
-    report: Report = getattr(import_module(f"rankwise.report.{module}"), function)(result)
+    report: Report = getattr(import_module(f"rankwise.report.{module}"), function)(result, **options)
     return report

@@ -141,7 +141,7 @@ def spectrum_chart(
     return Chart(name, caption, draw)
 
 
-def matrix_chart(matrices: Mapping[str, Array], *, name: str = "matrix", caption: str = "") -> Chart:
+def matrix_chart(matrices: Mapping[str, Array], *, name: str = "matrix") -> Chart:
     """Matrices side by side on one colour scale. Missing entries are blank, and complex ones show their size."""
 
     def draw(figure: "Figure") -> None:
@@ -163,4 +163,4 @@ def matrix_chart(matrices: Mapping[str, Array], *, name: str = "matrix", caption
             axes.locator_params(integer=True, min_n_ticks=1, nbins=5)
         figure.colorbar(drawn, ax=list(panels))
 
-    return Chart(name, caption or f"{', '.join(matrices)}, entry by entry.", draw, wide=len(matrices) > 1)
+    return Chart(name, f"{', '.join(matrices)}, entry by entry.", draw, wide=len(matrices) > 1)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigvals, expm
 
+from rankwise.lti.decomposition.minimal import connected_part
 from rankwise.lti.frequency import Response
 from rankwise.lti.simulation import powers
 from rankwise.lti.system import System, as_system, signal_names
@@ -30,6 +31,11 @@ def channel_names(model: Any) -> tuple[list[str], list[str]]:
     return inputs or [f"u[{k}]" for k in range(columns)], outputs or [f"y[{k}]" for k in range(rows)]
 
 
+def time_base(dt: float) -> str:
+    """In words."""
+    return "discrete, period not stated" if dt is True else f"discrete, dt = {dt:g} s" if dt else "continuous"
+
+
 def rates(poles: Array, dt: float) -> Array:
     """Poles in continuous time, whatever the time base. An integrator's is exactly 0, and a pure delay's is -inf."""
     poles = np.asarray(poles, dtype=complex)
@@ -38,6 +44,11 @@ def rates(poles: Array, dt: float) -> Array:
             poles = np.log(np.abs(poles)) / dt + 1j * (np.angle(poles) / dt)
     scale = 1 / dt if dt else np.abs(poles).max(initial=0.0)
     return np.where(np.abs(poles) <= INTEGRATOR * scale, 0, poles)
+
+
+def pole_rates(system: System) -> Array:
+    """The ``rates`` of a system's own poles."""
+    return rates(np.linalg.eigvals(system.A), system.dt)
 
 
 def frequency_grid(poles: Array, dt: float) -> Array:
@@ -62,34 +73,25 @@ def step_count(poles: Array, dt: float, delay: int = 0) -> int:
     return int(np.clip(settling_time(poles, dt) / dt, 10, _MOST_STEPS)) + delay + 1
 
 
-def _all_rates(systems: Mapping[str, System]) -> Array:
-    return np.concatenate([rates(np.linalg.eigvals(system.A), system.dt) for system in systems.values()])
-
-
-def bode_chart(models: Mapping[str, Any], *, name: str = "bode", caption: str = "Frequency response.") -> Chart:
-    """The frequency responses of labelled models, which have the same inputs and outputs."""
+def response_charts(models: Mapping[str, Any]) -> list[Chart]:
+    """The frequency and step responses of labelled models, which have the same inputs and outputs."""
+    systems = {title: _shown_part(as_system(model)) for title, model in models.items()}
 
     @cache
-    def curves() -> dict[str, Curve]:
-        systems = {title: _shown_part(as_system(model)) for title, model in models.items()}
-        hertz = frequency_grid(_all_rates(systems), max(system.dt for system in systems.values()))
+    def poles() -> Array:
+        return np.concatenate([pole_rates(system) for system in systems.values()])
+
+    @cache
+    def frequency() -> dict[str, Curve]:
+        hertz = frequency_grid(poles(), max(system.dt for system in systems.values()))
         return {title: Curve(hertz, Response(system)(2 * np.pi * hertz)) for title, system in systems.items()}
 
-    return bode_panels(curves, *channel_names(next(iter(models.values()))), caption, name)
-
-
-def step_chart(
-    models: Mapping[str, Any], *, name: str = "step", caption: str = "Response to a unit step in each input."
-) -> Chart:
-    """The step responses of labelled models, which have the same inputs and outputs."""
-
     @cache
-    def curves() -> dict[str, Curve]:
-        systems = {title: _shown_part(as_system(model)) for title, model in models.items()}
-        poles = _all_rates(systems)
-        return {title: _step_curve(system, poles) for title, system in systems.items()}
+    def step() -> dict[str, Curve]:
+        return {title: _step_curve(system, poles()) for title, system in systems.items()}
 
-    return step_panels(curves, *channel_names(next(iter(models.values()))), caption, name)
+    inputs, outputs = channel_names(next(iter(models.values())))
+    return [bode_panels(frequency, inputs, outputs, "Frequency response.", "bode"), step_panels(step, inputs, outputs)]
 
 
 def _shown_part(system: System) -> System:
@@ -120,7 +122,7 @@ def zeros(system: System) -> Array:
 
 def pole_listing(system: System) -> Listing:
     """The poles as time constants, or as frequency and damping, slowest first."""
-    return rate_listing(rates(np.linalg.eigvals(system.A), system.dt), system.dt)
+    return rate_listing(pole_rates(system), system.dt)
 
 
 def rate_listing(poles: Array, dt: float, standard_error: Array | None = None) -> Listing:
@@ -128,44 +130,56 @@ def rate_listing(poles: Array, dt: float, standard_error: Array | None = None) -
     rows: list[list[Any]] = []
     for index in sorted(range(len(poles)), key=lambda index: -poles[index].real):
         pole, size = poles[index], abs(poles[index])
-        swing = np.nan if standard_error is None else INTERVAL * standard_error[index]
+        half_width = np.nan if standard_error is None else INTERVAL * standard_error[index]
         if pole == 0 or np.isinf(pole):
             rows.append(["integrator" if pole == 0 else "delay of one sample", None, None, None])
         elif pole.imag >= 0:
             unstable = "unstable, " * bool(pole.real > INTEGRATOR * size)
-            decay = (
-                with_interval(1 / abs(pole.real), swing / pole.real**2) if abs(pole.real) > INTEGRATOR * size else None
-            )
+            damped = abs(pole.real) > INTEGRATOR * size
+            decay = with_interval(1 / abs(pole.real), half_width / pole.real**2) if damped else None
             if pole.imag == 0:
                 rows.append([f"{unstable}real", decay, None, None])
             elif np.isclose(pole.imag * dt, np.pi):
                 rows.append([f"{unstable}alternating", decay, float(0.5 / dt), None])
             else:
-                hertz, damping = with_interval(size / (2 * np.pi), swing / (2 * np.pi)), -pole.real / size
-                rows.append([f"{unstable}oscillating pair", decay, hertz, with_interval(damping, swing / size)])
+                hertz, damping = with_interval(size / (2 * np.pi), half_width / (2 * np.pi)), -pole.real / size
+                rows.append([f"{unstable}oscillating pair", decay, hertz, with_interval(damping, half_width / size)])
     title = "Poles" if len(rows) <= _LISTED_POLES else f"The {_LISTED_POLES} slowest poles"
     header = ["Kind", "Time constant (s)", "Frequency (Hz)", "Damping"]
     width = 4 if any(row[2] for row in rows) else 2
     return Listing(title, header[:width], [row[:width] for row in rows[:_LISTED_POLES]])
 
 
-def with_interval(value: float, swing: float) -> float | str:
-    """``value ± swing``, both to the swing's second digit; or the value alone where the swing is unknown or none."""
-    if not (np.isfinite([value, swing]).all() and swing):
+def with_interval(value: float, half_width: float) -> float | str:
+    """``value ± half_width``, both to the second digit of the latter; or the value alone if that is unknown or zero."""
+    if not (np.isfinite([value, half_width]).all() and half_width):
         return float(value)
-    swing = float(f"{swing:.2g}")
-    decimals = 1 - int(np.floor(np.log10(swing)))
+    half_width = float(f"{half_width:.2g}")
+    decimals = 1 - int(np.floor(np.log10(half_width)))
     if 0 <= decimals <= 6 and abs(value) < 1e6:
-        return f"{value:z.{decimals}f} ± {swing:.{decimals}f}"
-    return f"{shown(float(value))} ± {swing:g}"
+        return f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
+    return f"{shown(float(value))} ± {half_width:g}"
 
 
 def gain_listing(system: System, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None) -> Listing:
     """The steady-state gain from each input to each output."""
-    integrates = (rates(np.linalg.eigvals(system.A), system.dt) == 0).any()
-    gain = np.full(system.D.shape, np.inf) if integrates else Response(system)(np.zeros(1))[0].real
-    made_up = channel_names(system)
+    gain, made_up = _dc_gain(system), channel_names(system)
     return gain_table(gain, np.full(gain.shape, np.nan), inputs or made_up[0], outputs or made_up[1])
+
+
+def _dc_gain(system: System) -> Array:
+    """Infinite for each pair with an integrator on a path from its input to its output."""
+    a, b, c, d, dt = system
+    poles = np.linalg.eigvals(a)
+    if rates(poles, dt).all():
+        return np.asarray(Response(system)(np.zeros(1))[0].real)
+    gain = np.full(d.shape, np.inf)
+    for row, column in np.ndindex(d.shape):
+        pair = connected_part(System(a, b[:, [column]], c[[row]], d[[row]][:, [column]], dt))
+        # What counts as an integrator depends on the fastest pole of the whole model.
+        if pair.order < len(a) and rates(np.append(np.linalg.eigvals(pair.A), poles), dt)[: pair.order].all():
+            gain[row, column] = Response(pair)(np.zeros(1)).real.item()
+    return gain
 
 
 def gain_table(gain: Array, standard_error: Array, inputs: Sequence[str], outputs: Sequence[str]) -> Listing:
@@ -181,6 +195,6 @@ def model_sections(model: Any) -> list[Section]:
     """Responses, poles and zeros, gains, and the model as code."""
     system, (inputs, outputs) = as_system(model), channel_names(model)
     poles = pole_map(lambda: (np.linalg.eigvals(system.A).astype(complex), zeros(system)), bool(system.dt))
-    charts = [bode_chart({"model": model}), step_chart({"model": model}), poles]
+    charts = [*response_charts({"model": model}), poles]
     dynamics = Section("Dynamics", [*charts, gain_listing(system, inputs, outputs), pole_listing(system)])
     return [dynamics, paste_section(system, inputs, outputs)]

@@ -86,9 +86,9 @@ def _bode_lines(panels: Any, curve: Curve, row: int, column: int, title: str, nu
     if curve.standard_error is not None:
         share = INTERVAL * curve.standard_error[:, row, column] / size
         low, high = (gain + 20 * np.log10(np.clip(1 + sign * share, 0.1, 100)) for sign in (-1, 1))
-        swing = np.where(share < 1, np.degrees(np.arcsin(np.minimum(share, 1))), 180)
+        half_width = np.where(share < 1, np.degrees(np.arcsin(np.minimum(share, 1))), 180)
         _band(gain_axes, curve.x, low, high, f"C{number}")
-        _band(phase_axes, curve.x, phase - swing, phase + swing, f"C{number}")
+        _band(phase_axes, curve.x, phase - half_width, phase + half_width, f"C{number}")
     if lag.max() > 2 * np.pi:
         # The phase of a dead time falls without end, and would flatten the part that a controller is tuned on.
         phase_axes.set_ylim(own.min() - 360, own.max() + 30)
@@ -104,7 +104,7 @@ def _bode_dots(panels: Any, measured: Measured, row: int, column: int, near: Arr
     panels[2].set(ylim=(-0.05, 1.08), yticks=[0, 1])
 
 
-def step_panels(curves: Curves, inputs: Sequence[str], outputs: Sequence[str], caption: str, name: str) -> Chart:
+def step_panels(curves: Curves, inputs: Sequence[str], outputs: Sequence[str]) -> Chart:
     """The outputs against time in seconds."""
     rows, columns = min(len(outputs), MOST_PANELS), min(len(inputs), MOST_PANELS)
 
@@ -117,19 +117,16 @@ def step_panels(curves: Curves, inputs: Sequence[str], outputs: Sequence[str], c
                 style = {"color": f"C{number}", "linestyle": _LINE_STYLES[number % 4], "label": title}
                 grid[row, column].plot(*thinned(curve.x, value), **style)
                 if curve.standard_error is not None:
-                    swing, every = (
-                        INTERVAL * curve.standard_error[:, row, column],
-                        slice(None, None, len(value) // 800 + 1),
-                    )
-                    _band(
-                        grid[row, column], curve.x[every], (value - swing)[every], (value + swing)[every], f"C{number}"
-                    )
+                    half_width, stride = INTERVAL * curve.standard_error[:, row, column], len(value) // 800 + 1
+                    time, low, high = (line[::stride] for line in (curve.x, value - half_width, value + half_width))
+                    _band(grid[row, column], time, low, high, f"C{number}")
         for row in range(rows):
             grid[row, 0].set_ylabel(label(outputs[row]))
         _finish(figure, grid, inputs, "Time (s)")
 
     height = 1.0 + (2.3 if columns == 1 else 1.6) * rows
-    return Chart(name, caption + _cut_note(inputs, outputs), draw, height, wide=columns > 1)
+    caption = "Response to a unit step in each input." + _cut_note(inputs, outputs)
+    return Chart("step", caption, draw, height, wide=columns > 1)
 
 
 def _band(axes: Any, x: Array, low: Array, high: Array, colour: str) -> None:

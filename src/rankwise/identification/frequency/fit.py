@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rankwise.checks import as_array, as_choice, as_flag, as_integer, as_number, as_progress, require_memory
+from rankwise.defaults import MAX_FREQUENCY_ORDER
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.identification.frequency.delay import advanced, find_delay
 from rankwise.identification.frequency.heuristic import trade_off
@@ -22,7 +23,6 @@ from rankwise.solvers.breakdown import reports_breakdown
 _DEFAULT_SHARE = 0.01
 # A relative error past this says that the small samples are noise, so the default turns to absolute error.
 _USELESS_RELATIVE = 0.25
-_DEFAULT_MAX_ORDER = 100
 # The search aims this much inside the tolerance, which leaves room for rounding in the state-space form.
 _MARGIN = 1e-6
 # A resonance this many times higher than the samples beside it is not backed by them.
@@ -121,7 +121,7 @@ def identify_frequency(
             raise InputError(f"order is {order}, but {len(hertz)} samples fix at most order {determined}; lower it.")
     limit = None if max_order is None else as_integer(max_order, "max_order", least=order or 0)
     if limit is None:
-        limit = max(_DEFAULT_MAX_ORDER, 2 * (order or 0)) if poles is None else 2 * len(poles) * min(outputs, inputs)
+        limit = max(MAX_FREQUENCY_ORDER, 2 * (order or 0)) if poles is None else 2 * len(poles) * min(outputs, inputs)
     most = min(limit, determined)
     _require_room(response, 2 * (order + 2 if order is not None else most) if poles is None else 2 * len(poles))
 

@@ -112,7 +112,7 @@ def _response_charts(fit: Identification) -> list[Chart]:
 
     return [
         bode_panels(frequency, inputs, outputs, _bode_caption(fit), "bode", None if data is None else measured),
-        step_panels(step, inputs, outputs, "Response to a unit step in each input.", "step"),
+        step_panels(step, inputs, outputs),
         pole_chart,
     ]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rankwise.identification.result.score import Score
 from rankwise.identification.result.validation import SIGNIFICANCE, Validation
-from rankwise.measurements import interpolated
+from rankwise.measurements import interpolated, runs
 from rankwise.report.content import Chart, Listing
 from rankwise.report.figures import GREY, label, log_scale, thinned, top_legend, whole_ticks
 from rankwise.results import Array
@@ -59,7 +59,7 @@ def comparison_chart(score: Score, dt: float) -> Chart:
         for axes, signal, name in zip(panels[len(outputs) :], u.T, inputs, strict=False):
             axes.plot(*thinned(time, signal), color="C2", linewidth=1, drawstyle="steps-post")
             axes.set_ylabel(label(name), fontsize=8.5)
-        spans = np.flatnonzero(np.diff(np.concatenate([[False], *score.scored, [False]]))).reshape(-1, 2)
+        spans = runs(np.concatenate(score.scored))
         for axes in panels:
             for number, (begin, end) in enumerate(spans[:_MOST_MARKED] if score.basis == "held-out" else []):
                 name = "" if number else "held out"

@@ -7,14 +7,13 @@ import numpy as np
 
 from rankwise.identification.nonlinear.curves import Curve
 from rankwise.identification.nonlinear.result import NonlinearIdentification
-from rankwise.identification.result.findings import Finding
-from rankwise.identification.result.findings import verdict as trust_of
-from rankwise.identification.result.score import FAIR_FIT, GRADES, Score, percent_text, score
-from rankwise.measurements import Measurements, close_input_gaps
+from rankwise.identification.nonlinear.score import score
+from rankwise.identification.result.score import GRADES, Score, percent_text
 from rankwise.report import identification
 from rankwise.report.content import Chart, Listing, Report, Section, counted, shown
 from rankwise.report.figures import GREY, label
 from rankwise.report.identification.evidence import comparison_chart, residual_charts
+from rankwise.report.identification.verdict import signal_facts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,40 +34,13 @@ _CAPTIONS = {
 }
 
 
-def nonlinear_score(fit: NonlinearIdentification, other: Measurements | None = None) -> Score | None:
-    """The kept model's fit on the ``other`` record, or else on its own."""
-    if fit.kept == "linear":
-        return score(fit.linear, other)
-    data = fit.linear.data if other is None else close_input_gaps(other)[0]
-    if data is None:
-        return None
-    y, u = list(data.y), list(data.u)
-    checks, simulated = fit.validate(y, u), tuple(fit.simulate(u, y))
-    every = tuple(np.ones(len(part), dtype=bool) for part in y)
-    return Score("fitted" if other is None else "validation", checks.fit_percent, checks, data, simulated, every)
-
-
-def validated(fit: NonlinearIdentification, scored: Score) -> NonlinearIdentification:
-    """``fit`` with one more finding if it fails on a validation record, which its own verdict never saw."""
-    poor = scored.fit_percent < FAIR_FIT
-    if scored.basis != "validation" or not poor.any():
-        return fit
-    message = f"Poor fit for {', '.join(np.array(scored.data.outputs)[poor])} on the validation record."
-    remedy = "Check that both logs are of one plant. If they are, identify from both together."
-    findings = (
-        *fit.findings,
-        Finding("poor_fit", message, remedy, "unusable" if scored.fit_percent.max() < 100 - FAIR_FIT else "doubtful"),
-    )
-    return replace(fit, trust=trust_of(findings), findings=findings)
-
-
 def describe(fit: NonlinearIdentification, scored: Score | None = None) -> Report:
     """The verdict and its evidence. ``scored`` replaces the score on the model's own record."""
-    scored = scored or nonlinear_score(fit)
+    scored = scored or score(fit)
     if fit.kept == "linear":
         report = identification.describe(fit.linear, scored)
         verdict = f"{fit.findings[0].message} {report.verdict}"
-        return replace(report, verdict=verdict, grade=GRADES[fit.trust], trust=fit.trust, findings=fit.findings[1:])
+        return replace(report, verdict=verdict, findings=fit.findings[1:])
     charts = [curve_chart(curve, number) for number, curve in enumerate(fit.curves, 1)]
     sections = [Section("Curves", [_FORM, *charts, curve_listing(fit)])]
     evidence: list[Any] = [fit.findings[0].message, comparison_listing(fit)]
@@ -92,12 +64,7 @@ def describe(fit: NonlinearIdentification, scored: Score | None = None) -> Repor
 
 
 def _facts(fit: NonlinearIdentification) -> list[tuple[str, Any]]:
-    facts: list[tuple[str, Any]] = [
-        ("Order", fit.order),
-        ("Inputs", ", ".join(fit.linear._export.inputs)),
-        ("Outputs", ", ".join(fit.linear._export.outputs)),
-        ("Sampling period", f"{fit.dt:.6g} s"),
-    ]
+    facts = [("Order", fit.order), *signal_facts(fit.linear)]
     if fit.delay.any():
         facts.append(("Dead time", ", ".join(f"{shown(float(delay * fit.dt))} s" for delay in fit.delay)))
     return facts

@@ -52,12 +52,17 @@ def facts(fit: Identification) -> list[tuple[str, Any]]:
         times = [f"{shown(with_interval(*pair))} s" for pair in pairs]
         named = (f"{time} from {name}" for time, name in zip(times, export.inputs, strict=True))
         found.append(("Dead time", times[0] if len(times) == 1 else ", ".join(named)))
-    found += [
-        ("Inputs", "none" if fit.output_only else ", ".join(export.inputs)),
-        ("Outputs", ", ".join(export.outputs)),
-        ("Sampling period", f"{fit.dt:.6g} s"),
-    ]
+    found += signal_facts(fit)
     if fit.data is not None:
         parts = f" in {counted(len(fit.data.y), 'experiment')}" * (len(fit.data.y) > 1)
         found.append(("Samples", f"{sum(map(len, fit.data.y)):,}{parts}"))
     return found
+
+
+def signal_facts(fit: Identification) -> list[tuple[str, Any]]:
+    """The names of the signals, and their sampling period."""
+    return [
+        ("Inputs", "none" if fit.output_only else ", ".join(fit._export.inputs)),
+        ("Outputs", ", ".join(fit._export.outputs)),
+        ("Sampling period", f"{fit.dt:.6g} s"),
+    ]

@@ -9,7 +9,7 @@ from rankwise.lti.frequency import frequency_response, largest_gains
 from rankwise.lti.system import as_system
 from rankwise.report.content import Chart, Grade, Listing, Report, Section, Snippet, counted, shown
 from rankwise.report.figures import GREY, log_scale, top_legend, whole_ticks
-from rankwise.report.model import channel_names, model_sections, rates
+from rankwise.report.model import channel_names, model_sections, rates, time_base
 from rankwise.report.responses import Curve, bode_panels
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def describe(fit: "FrequencyFit") -> Report:
             "Samples",
             f"{counted(len(fit.hertz), 'sample')}, {shown(float(fit.hertz[0]))} to {shown(float(fit.hertz[-1]))} Hz",
         ),
-        ("Time base", f"discrete, dt = {fit.model.dt:g} s" if fit.model.dt else "continuous"),
+        ("Time base", time_base(fit.model.dt)),
     ]
     caption = "The samples, with the delay taken out, and the model." if fit.delay else "The samples and the model."
     bode = bode_panels(lambda: _curves(fit), *channel_names(fit.model), caption, "fit")

@@ -34,7 +34,7 @@ def describe_approximation(result: "Approximation") -> Report:
     opening = f"Rank {result.rank}" + (
         "." if relative is None else f", which misses the matrix by {_percent(relative)}."
     )
-    standing, grade = _standing(result, name)
+    optimality, grade = _optimality(result, name)
     facts = [("Rank", result.rank), ("Error", result.error), ("Relative error", relative), *_bound_facts(result, name)]
     spectrum = _lazy_spectrum(result.target, result.rank, "The singular values of the given matrix.")
     maps = [
@@ -42,7 +42,7 @@ def describe_approximation(result: "Approximation") -> Report:
         matrix_chart({"Difference": result.matrix - result.target}, name="difference"),
     ]
     sections = [Section("Spectrum and bound", [spectrum, _bound_chart(result, name)]), Section("Entries", maps)]
-    return Report("Low-rank approximation", f"{opening} {standing}", grade, facts, (), sections)
+    return Report("Low-rank approximation", f"{opening} {optimality}", grade, facts, (), sections)
 
 
 def describe_completion(result: "Completion") -> Report:
@@ -85,13 +85,13 @@ def describe_completion(result: "Completion") -> Report:
 
 
 def describe_covariance(result: "CovarianceCompletion") -> Report:
-    standing, grade = _standing(result, "norm")
+    optimality, grade = _optimality(result, "norm")
     spectrum = _lazy_spectrum(result.forcing, result.rank, "The singular values of the forcing.")
     sections = [
         Section("Spectrum and bound", [spectrum, _bound_chart(result, "norm")]),
         Section("Entries", [matrix_chart({"Known": result.target, "Completed": result.matrix})]),
     ]
-    verdict = f"A forcing of rank {result.rank} explains the known entries. {standing}"
+    verdict = f"A forcing of rank {result.rank} explains the known entries. {optimality}"
     facts = [("Rank of the forcing", result.rank), *_bound_facts(result, "norm")]
     return Report("Covariance completion", verdict, grade, facts, (), sections)
 
@@ -104,7 +104,7 @@ def describe_generalized(result: "GeneralizedApproximation") -> Report:
     return Report("Generalized approximation", verdict, "good", facts, (), [Section("Error against rank", parts)])
 
 
-def _standing(result: "Bounded", name: str) -> tuple[str, Grade]:
+def _optimality(result: "Bounded", name: str) -> tuple[str, Grade]:
     if result.certified:
         return f"This is proved to be the least {name} at that rank.", "good"
     if result.status is not Status.CONVERGED:

@@ -12,13 +12,13 @@ from rankwise.reduction.result import Reduction, compared_systems
 from rankwise.report.content import Chart, Report, Section, counted, shown
 from rankwise.report.figures import log_scale, spectrum_chart, top_legend
 from rankwise.report.model import (
-    bode_chart,
     channel_names,
     frequency_grid,
     model_sections,
     pole_listing,
-    rates,
-    step_chart,
+    pole_rates,
+    response_charts,
+    time_base,
 )
 from rankwise.report.snippets import paste_section
 
@@ -42,7 +42,7 @@ def describe(result: Reduction) -> Report:
     facts = [
         ("Order", result.order),
         ("Method", result.method.replace("_", " ")),
-        ("Time base", _time_base(reduced.dt)),
+        ("Time base", time_base(reduced.dt)),
         ("Peak-gain error", result.error),
         (bound.capitalize(), result.error_bound),
         ("Largest Hankel singular value", float(finite.max(initial=0.0))),
@@ -61,21 +61,17 @@ def describe(result: Reduction) -> Report:
     models = {"original": to_control(original, *signal_names(result)), "reduced": result.model}
     sections = [
         Section("Accuracy", [*result.notes, spectrum, _error_chart(difference, result, bound)]),
-        Section("Responses", [bode_chart(models), step_chart(models), pole_listing(reduced)]),
+        Section("Responses", [*response_charts(models), pole_listing(reduced)]),
         paste_section(reduced, *channel_names(result.model)),
     ]
     return Report("Reduced model", verdict, None, facts, result.warnings, sections)
-
-
-def _time_base(dt: float) -> str:
-    return "discrete, period not stated" if dt is True else f"discrete, dt = {dt:g}" if dt else "continuous"
 
 
 def _error_chart(difference: System, result: Reduction, bound_name: str) -> Chart:
     bound = result.error_bound
 
     def draw(figure: "Figure") -> None:
-        hertz = frequency_grid(rates(np.linalg.eigvals(difference.A), difference.dt), difference.dt)
+        hertz = frequency_grid(pole_rates(difference), difference.dt)
         gains = largest_gains(frequency_response(difference, 2 * np.pi * hertz))
         axes = figure.subplots()
         axes.plot(hertz, gains, color="C0", label="error")
