@@ -13,7 +13,7 @@ from rankwise.checks import as_flag, as_number
 from rankwise.defaults import MAX_ITERATIONS, TOL
 from rankwise.errors import InputError
 from rankwise.matrices.losses import as_loss, in_solver_units
-from rankwise.matrices.low_rank_job import announce, as_rank, is_relaxation, relative_gap, require_room
+from rankwise.matrices.low_rank_job import as_rank, check_outcome, is_relaxation, relative_gap, require_room
 from rankwise.matrices.weighting import Weighting
 from rankwise.norms import frobenius_gauge
 from rankwise.norms.inducing import as_gauge
@@ -125,7 +125,7 @@ def approximate(
         settings = replace(settings, step=settings.step * ((scale / unit) ** 2 if is_error else cost / unit / unit))
 
     solution = solve_rank_constrained(problem, start, settings, relax_only=relax_only)
-    announce("approximate", solution, rank, settings.tol)
+    check_outcome("approximate", solution, rank, settings.tol)
 
     answer, error = solution.matrix, scale * safe_norm(solution.matrix - start)
     if weighting is not None:

@@ -11,8 +11,8 @@ from rankwise.defaults import MAX_ITERATIONS, MAX_RANK, MAX_SWEEPS, NORM, TOL
 from rankwise.errors import DataWarning, warn
 from rankwise.matrices.low_rank_job import (
     NORMS,
-    announce,
     as_rank,
+    check_outcome,
     is_relaxation,
     least_norm_penalty,
     relative_gap,
@@ -140,7 +140,7 @@ def complete(
     warnings += found.warnings
     for text in warnings:
         warn(text, DataWarning)
-    announce("complete", solution, found.rank, settings.tol)
+    check_outcome("complete", solution, found.rank, settings.tol)
     objective, bound = (unit * math.sqrt(2 * value) for value in (solution.objective, solution.lower_bound))
     return Completion(
         filled,
@@ -244,11 +244,11 @@ def _match(
     ample = entries.is_ample(rank)
     if fit.misfit <= radius + _NEARLY * entries.size:
         polished = polish(fit.matrix(), rank, problem.sets, LeadingSVD())
-        known = polished if problem.judge(polished).defect <= settings.tol else None
+        known = polished if problem.evaluate(polished).defect <= settings.tol else None
     if known is None and not (insist and (not ample or entries.data.size <= _SMALL)):
         return None
     # Entries beyond the degrees of freedom leave one exact match, unless a row or column has too few of them.
-    unique = radius <= ROUNDING * entries.size and ample and _thinnest(entries) >= rank
+    unique = radius <= ROUNDING * entries.size and ample and _fewest_in_a_line(entries) >= rank
     solution = solve_rank_constrained(problem, entries.data, settings, known=known, unique=unique)
     return solution if solution.feasible or solution.status is Status.MAX_ITERATIONS else None
 
@@ -259,13 +259,13 @@ def _as_solution(
     """A fit to noisy data. Its bound is the plain one: a matrix that fits as well is at least this large."""
     objective = penalty.value(matrix, singular_values(matrix), relaxed=False)
     least = max(safe_norm(np.nan_to_num(data)) - safe_norm(np.nan_to_num(data - matrix)), 0) ** 2 / 2
-    if penalty.gauge is GAUGES["spectral"]:
-        least /= penalty.r
+    if penalty.gauge is not GAUGES["frobenius"]:
+        least /= penalty.r  # any other norm is at least the largest of the r singular values
     status = Status.CONVERGED if change <= tol else Status.MAX_ITERATIONS
     return LowRankSolution(matrix, rank, objective, min(least, objective), True, False, 0.0, change, status, sweeps)
 
 
-def _thinnest(entries: EntryFit) -> int:
+def _fewest_in_a_line(entries: EntryFit) -> int:
     """The fewest known entries in a row or column that has any. The least completion leaves the empty ones zero."""
     counts = np.concatenate([entries.known.sum(axis=0), entries.known.sum(axis=1)])
     return int(counts[counts > 0].min())
@@ -277,6 +277,6 @@ def _ambiguity_notes(entries: EntryFit, rank: int) -> list[str]:
         return [
             f"Rank {rank} has {needed} degrees of freedom and {entries.count} entries are known, so others fit too."
         ]
-    if _thinnest(entries) < rank:
+    if _fewest_in_a_line(entries) < rank:
         return [f"Some rows or columns have fewer than {rank} known entries, which does not determine them."]
     return []

@@ -16,8 +16,8 @@ from rankwise.defaults import MAX_ITERATIONS, NORM, TOL
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.matrices.low_rank_job import (
     NORMS,
-    announce,
     as_rank,
+    check_outcome,
     is_relaxation,
     least_norm_penalty,
     relative_gap,
@@ -113,8 +113,8 @@ def complete_covariance(
         solution = replace(solution, iterations=solution.iterations + spent)
     if not (solution.feasible or relax_only):
         forcings = map(lyapunov.forward, modelled_covariances(A, discrete, known, int(r), settings.rng))
-        solution = _rescued(solution, problem, forcings, settings.tol)
-    announce("complete_covariance", solution, r, settings.tol)
+        solution = _least_feasible(solution, problem, forcings, settings.tol)
+    check_outcome("complete_covariance", solution, r, settings.tol)
 
     objective, bound = (unit * rate * math.sqrt(2 * value) for value in (solution.objective, solution.lower_bound))
     return CovarianceCompletion(
@@ -142,11 +142,11 @@ def _equations(lyapunov: LyapunovMap, known: Array) -> tuple[Array, Array]:
     return equations, known[rows, columns]
 
 
-def _rescued(
+def _least_feasible(
     failed: LowRankSolution, problem: LowRankProblem, forcings: Iterable[Array], tol: float
 ) -> LowRankSolution:
     """The least of ``forcings`` that is feasible, under the bound of a search that found none."""
-    candidates = (problem.judge(problem.sets[-1](forcing)) for forcing in forcings)
+    candidates = (problem.evaluate(problem.sets[-1](forcing)) for forcing in forcings)
     feasible = islice((one for one in candidates if one.defect <= tol), _COMPARED)
     best = min(feasible, key=lambda one: one.objective, default=None)
     if best is None:

@@ -45,7 +45,7 @@ def relative_gap(objective: float, bound: float, size: float = 0.0) -> float:
     return excess / abs(objective) if objective else math.inf if excess else 0.0
 
 
-def announce(job: str, solution: LowRankSolution, rank: float, tol: float) -> None:
+def check_outcome(job: str, solution: LowRankSolution, rank: float, tol: float) -> None:
     """Raise if the search ended without a feasible matrix, and warn if it was cut short."""
     if not solution.feasible and solution.status is Status.STALLED:
         raise InfeasibleError(

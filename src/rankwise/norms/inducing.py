@@ -18,16 +18,21 @@ from rankwise.results import Array
 
 
 class Gauge(Protocol):
-    """A norm as a function of the singular values."""
+    """A norm as a function of the singular values, which descend. A lone singular value is its own norm."""
 
-    def value(self, values: Array, r: float) -> float: ...
+    def value(self, values: Array, r: float) -> float:
+        """The largest convex function that is not above the plain norm wherever at most ``r`` values are nonzero."""
 
-    def dual(self, values: Array, r: float) -> float: ...
+    def dual(self, values: Array, r: float) -> float:
+        """The dual norm of ``value``, on which the lower bounds rest."""
 
-    def shrink(self, values: Array, r: float, quadratic: float, linear: float) -> Array: ...
+    def shrink(self, values: Array, r: float, quadratic: float, linear: float) -> Array:
+        """The prox of ``quadratic / 2 * value^2 + linear * value``."""
 
 
-GAUGES: dict[str, Gauge] = {name: import_module(f"{__package__}.{name}_gauge") for name in ("frobenius", "spectral")}
+# Each has a module NAME_gauge in this package.
+_NAMES = ("frobenius", "spectral")
+GAUGES: dict[str, Gauge] = {name: import_module(f"{__package__}.{name}_gauge") for name in _NAMES}
 
 
 def frobenius(matrix: Any, r: float) -> float:

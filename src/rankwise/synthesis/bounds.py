@@ -36,7 +36,7 @@ class Band(NamedTuple):
         step = times * _MARGIN * np.minimum(self.upper - self.lower, self.unit)
         return Band(self.lower + step, self.upper - step)
 
-    def room(self, signal: Array) -> Array:
+    def margin(self, signal: Array) -> Array:
         """How far inside each sample lies; negative outside."""
         slack = np.where(self.upper - self.lower < _ROUNDING * self.unit, _ROUNDING * self.unit, 0)
         return np.asarray(np.minimum(signal - self.lower, self.upper - signal) + slack)
@@ -80,7 +80,7 @@ def place(index: tuple[int, ...], shape: tuple[int, ...]) -> str:
     return f"sample {index[0]}" + f" of entry {list(index[1:])}" * (shape[1] * shape[2] > 1)
 
 
-class Aim:
+class SignalConstraints:
     """Bounds on signals that are a step response convolved with an impulse response, each over its band's unit.
 
     A step response is ``(samples, channels, rows)``, and the impulse response ``(samples, *block)``, where ``block``

@@ -13,7 +13,7 @@ from rankwise.lti.system import System, as_system, to_control
 from rankwise.norms.scaling import binary_unit
 from rankwise.results import Array, Progress, Result
 from rankwise.solvers.breakdown import reports_breakdown
-from rankwise.synthesis.bounds import Aim, Band, checked_band, movable, place
+from rankwise.synthesis.bounds import Band, SignalConstraints, checked_band, movable, place
 from rankwise.synthesis.lowest_order import adjustments, centred, lowest_order
 
 # To hold the last bounds, the convex problem spans the first number of horizons, and the rest the second.
@@ -21,7 +21,7 @@ _HELD, _CHECKED = 3, 50
 # A plant with a pole further outside the unit circle than this is unstable, and not an integrator after rounding.
 _MARGINAL = 1e-6
 # The refinement aims this many margins inside the bounds, since it nears its aim from outside.
-_AIM = 10.0
+_TARGET_MARGINS = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,12 +86,11 @@ def design_feedforward(
     unknowns = length * max(inputs, outputs) * references
     require_memory(8.0 * 30 * unknowns**2, "The design", "use a longer sampling period or fewer channels")
 
-    task = _Task(system, bands)
-    task.require_reachable_start(length)
+    problem = _Problem(system, bands)
+    problem.require_reachable_start(length)
     checked = _CHECKED * horizon if hold else horizon
-    found, spectrum = lowest_order(
-        task.aim(length, 1.0), task.aim(checked, _AIM), lambda each: task.passes(each, checked), progress
-    )
+    bounds, target = problem.constraints(length, 1.0), problem.constraints(checked, _TARGET_MARGINS)
+    found, spectrum = lowest_order(bounds, target, lambda each: problem.passes(each, checked), progress)
     if found is None:
         raise InfeasibleError("No stable controller was found that stays within the bounds when simulated; widen them.")
     if most is not None and found.order > most:
@@ -99,20 +98,20 @@ def design_feedforward(
             f"The bounds were met at order {found.order}, over max_order={most}; raise it or widen them."
         )
     if found.order < (horizon - 1) * references:
-        found = task.polished(found, horizon)
+        found = problem.polished(found, horizon)
 
-    holds = task.passes(found, _CHECKED * horizon)
-    response, used = task.signals(found, horizon)
+    holds = problem.passes(found, _CHECKED * horizon)
+    response, used = problem.signals(found, horizon)
     warnings = () if holds else ("The response leaves the last bounds after the horizon; hold=True keeps it there.",)
-    margin = float(bands[0].room(response).min())
-    model = to_control(task.controller(found))
+    margin = float(bands[0].margin(response).min())
+    model = to_control(problem.controller(found))
     response, lower, upper = (each.reshape(each.shape[:dimensions]) for each in (response, *band))
     used = used.reshape(used.shape[: max(dimensions, min(inputs, 2))])
-    spectrum = spectrum * task.gain.max()
+    spectrum = spectrum * problem.gain.max()
     return Design(model, found.order, margin, holds, response, used, lower, upper, spectrum, warnings)
 
 
-class _Task:
+class _Problem:
     """The plant and the bounds. The search works on the controller with its rows over ``gain``, of size about one."""
 
     def __init__(self, plant: System, bands: list[Band]) -> None:
@@ -127,27 +126,27 @@ class _Task:
 
     def require_reachable_start(self, samples: int) -> None:
         waiting, band = ~movable(self.step[:samples]), self.bands[0].held(samples)
-        if (missed := waiting[:, :, None] & (band.room(np.zeros(band.lower.shape)) < 0)).any():
+        if (missed := waiting[:, :, None] & (band.margin(np.zeros(band.lower.shape)) < 0)).any():
             first = tuple(np.argwhere(missed)[0].tolist())
             raise InfeasibleError(
                 f"The plant's output is 0 at {place(first, missed.shape)} whatever its input, which the bounds "
                 f"exclude; allow 0 up to sample {waiting[:, first[1]].sum() - 1}."
             )
 
-    def aim(self, samples: int, margins: float) -> Aim:
+    def constraints(self, samples: int, margins: float) -> SignalConstraints:
         steps = (self.gain * self.step, np.tile(np.diag(self.gain), (samples, 1, 1)))
-        return Aim([(step, band.held(samples)) for step, band in zip(steps, self.bands, strict=False)], margins)
+        signals = [(step, band.held(samples)) for step, band in zip(steps, self.bands, strict=False)]
+        return SignalConstraints(signals, margins)
 
     def polished(self, found: System, horizon: int) -> System:
         """At the same order: holding the last bounds if it can, and as far inside as its poles allow."""
         samples = _CHECKED * horizon
         if not self.passes(found, samples):
-            settled = next(
-                (each for each in adjustments(found, self.aim(samples, _AIM)) if self.passes(each, samples)), None
-            )
+            tried = adjustments(found, self.constraints(samples, _TARGET_MARGINS))
+            settled = next((each for each in tried if self.passes(each, samples)), None)
             found, samples = (found, horizon) if settled is None else (settled, samples)
-        roomy = centred(found, self.aim(samples, 0.0))
-        return roomy if self.passes(roomy, samples) else found
+        inner = centred(found, self.constraints(samples, 0.0))
+        return inner if self.passes(inner, samples) else found
 
     def controller(self, found: System) -> System:
         return System(found.A, found.B, self.gain[:, None] * found.C, self.gain[:, None] * found.D, self.plant.dt)
@@ -160,7 +159,7 @@ class _Task:
         if not spectral_radius(found) < 1:
             return False
         pairs = zip(self.bands, self.signals(found, samples), strict=False)
-        return all(band.held(samples).room(signal).min() >= 0 for band, signal in pairs)
+        return all(band.held(samples).margin(signal).min() >= 0 for band, signal in pairs)
 
 
 def _step_response(system: System, samples: int) -> Array:

@@ -19,7 +19,7 @@ from rankwise.operators.hankel_basis import HankelBasis
 from rankwise.results import Array, Progress, Status
 from rankwise.solvers.minimax import minimax
 from rankwise.solvers.nuclear.interior_point.approximation import interior_point
-from rankwise.synthesis.bounds import Aim
+from rankwise.synthesis.bounds import SignalConstraints
 
 # The Hankel matrix is square up to this side. For a longer horizon it keeps that many entries, but not fewer rows.
 _SQUARE_SIDE, _FEWEST_ROWS = 160, 40
@@ -36,7 +36,7 @@ _STEPS = 200
 _MOST_REFINED = 20
 
 
-def hankel_rounds(bounds: Aim, progress: Progress | None) -> Iterator[tuple[Array, HankelFactors]]:
+def hankel_rounds(bounds: SignalConstraints, progress: Progress | None) -> Iterator[tuple[Array, HankelFactors]]:
     """Impulse responses of ever lower rank, from ``x[0]`` on, with the SVD of the Hankel matrix of the rest."""
     horizon, block = bounds.samples, bounds.block
     rows = max(2, min(horizon, max(_FEWEST_ROWS, _SQUARE_SIDE**2 // (horizon * block[0] * block[1]))))
@@ -60,24 +60,25 @@ def hankel_rounds(bounds: Aim, progress: Progress | None) -> Iterator[tuple[Arra
         basis = HankelBasis(horizon + rows, rows, block, left=before, right=later @ after)
 
 
-def adjustments(start: System, aim: Aim) -> Iterator[System]:
-    """Stable filters of the same order that may meet ``aim``: refined as a whole, and then with only the poles kept."""
-    family = MarkovFamily(start, aim.samples, aim.observe, aim.lower, aim.upper, 1 - _LEAST_DECAY / aim.samples)
+def adjustments(start: System, target: SignalConstraints) -> Iterator[System]:
+    """Stable filters of the same order that may meet ``target``: refined as a whole, then with only the poles kept."""
+    radius = 1 - _LEAST_DECAY / target.samples
+    family = MarkovFamily(start, target.samples, target.observe, target.lower, target.upper, radius)
     moved = family.system(minimax(family, family.origin, highest_power=2, steps=_STEPS))
     yield moved
-    yield centred(moved, aim)
+    yield centred(moved, target)
 
 
-def centred(system: System, aim: Aim) -> System:
+def centred(system: System, target: SignalConstraints) -> System:
     """The same poles with the ``B`` and ``D`` that keep furthest from the bounds, which is a linear program."""
-    order, (outputs, inputs) = system.order, aim.block
-    seen = np.zeros((aim.samples, outputs, order + outputs))
-    seen[1:, :, :order], seen[0, :, order:] = powers(system.A, system.C, aim.samples - 1), np.eye(outputs)
-    effects = np.einsum("kai,bj->kabij", seen, np.eye(inputs)).reshape(aim.samples, outputs, inputs, -1)
-    rows, room = aim.observe(effects), np.minimum(aim.upper - aim.lower, 1.0)
+    order, (outputs, inputs) = system.order, target.block
+    seen = np.zeros((target.samples, outputs, order + outputs))
+    seen[1:, :, :order], seen[0, :, order:] = powers(system.A, system.C, target.samples - 1), np.eye(outputs)
+    effects = np.einsum("kai,bj->kabij", seen, np.eye(inputs)).reshape(target.samples, outputs, inputs, -1)
+    rows, room = target.observe(effects), np.minimum(target.upper - target.lower, 1.0)
     lengths = np.abs(rows).max(axis=0) + np.finfo(float).tiny
     matrix = np.column_stack([np.vstack([rows, -rows]) / lengths, np.tile(room, 2)])
-    limits = np.append(aim.upper, -aim.lower)
+    limits = np.append(target.upper, -target.lower)
     kept, free = np.isfinite(limits), [(None, None)] * len(lengths)
     cost = -np.eye(len(lengths) + 1)[-1]
     answer = optimize.linprog(
@@ -90,9 +91,9 @@ def centred(system: System, aim: Aim) -> System:
 
 
 def lowest_order(
-    bounds: Aim, aim: Aim, passes: Callable[[System], bool], progress: Progress | None
+    bounds: SignalConstraints, target: SignalConstraints, passes: Callable[[System], bool], progress: Progress | None
 ) -> tuple[System | None, Array]:
-    """The filter, and the singular values of the first Hankel matrix. ``aim`` lies a little inside ``bounds``."""
+    """The filter, and the singular values of the first Hankel matrix. ``target`` lies a little inside ``bounds``."""
     best, spectrum = None, np.zeros(0)
     for count, (response, factors) in enumerate(hankel_rounds(bounds, progress)):
         previous = best
@@ -101,7 +102,7 @@ def lowest_order(
         for order in range(rank + 1 if best is None else min(rank + 1, best.order)):
             system = factors.system(order, response[0], 1.0)
             starts = (within_radius(system, np.exp(-decay / bounds.samples)) for decay in _STARTING_DECAYS)
-            tried = chain([system], *(adjustments(start, aim) for start in starts if order <= _MOST_REFINED))
+            tried = chain([system], *(adjustments(start, target) for start in starts if order <= _MOST_REFINED))
             if (passed := next(filter(passes, tried), None)) is not None:
                 best = passed
                 break

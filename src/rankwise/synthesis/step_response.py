@@ -26,5 +26,5 @@ def design_step_response(
     """
     outputs = checked_band(lower, upper, ("lower", "upper"))[0].lower.shape[1]
     require_memory(8.0 * outputs**2, "The design", "put the samples first")
-    wire: Any = ([], [], [], np.eye(outputs), as_period(dt, "dt"))
-    return design_feedforward(wire, lower, upper, hold=hold, max_order=max_order, progress=progress)
+    identity: Any = ([], [], [], np.eye(outputs), as_period(dt, "dt"))
+    return design_feedforward(identity, lower, upper, hold=hold, max_order=max_order, progress=progress)

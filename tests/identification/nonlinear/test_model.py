@@ -10,7 +10,7 @@ from rankwise.identification.nonlinear.fitting import Problem, correlation_time,
 from rankwise.identification.nonlinear.loops import BEND, LINE, STEP
 from rankwise.identification.nonlinear.model import CurveModel
 from rankwise.identification.nonlinear.samples import Samples, excerpt
-from rankwise.identification.nonlinear.stability import runs_away
+from rankwise.identification.nonlinear.stability import diverges
 from rankwise.identification.nonlinear.structure import growth
 
 seeds = given(st.integers(0, 10_000))
@@ -63,17 +63,17 @@ def test_the_derivatives_are_exact(seed):
 @seeds
 def test_normalising_and_growing_leave_the_response_as_it_is(seed):
     model, samples = random_case(seed)
-    screen, rng = growth.Screen(model, samples), np.random.default_rng(0)
-    scored = [*growth.more_terms(screen), *growth.feedback_curves(screen, rng), *growth.more_states(screen)]
-    for grown in (screen.model, *growth.end_curves(model, samples), *(each for _, each in scored)):
+    test, rng = growth.ScoreTest(model, samples), np.random.default_rng(0)
+    scored = [*growth.more_terms(test), *growth.feedback_curves(test, rng), *growth.more_states(test)]
+    for grown in (test.model, *growth.end_curves(model, samples), *(each for _, each in scored)):
         assert grown.on(samples).y == pytest.approx(model.on(samples).y, abs=1e-9)
-    assert screen.run.z.std(axis=0) == pytest.approx(1)
+    assert test.run.z.std(axis=0) == pytest.approx(1)
 
 
 def test_a_curve_on_an_output_never_drives_a_new_state():
     model, samples = random_case(0)
     wiener = [*growth.end_curves(model, samples)][-1].with_term(2, BEND, 1.0)
-    for _, grown in growth.more_states(growth.Screen(wiener, samples)):
+    for _, grown in growth.more_states(growth.ScoreTest(wiener, samples)):
         assert not grown.matrix[:4, -1].any()
         assert not grown.free[:4, -1].any()
 
@@ -101,7 +101,7 @@ def test_a_model_that_is_unstable_just_beyond_the_record_is_found(effect, expect
     model.matrix[0, -2:] = -0.2 * effect, effect
     samples = Samples([np.zeros((400, 1))], [u])
     assert model.on(samples).finite
-    assert runs_away(model, samples) is expected
+    assert diverges(model, samples) is expected
 
 
 def test_the_correlation_time_of_a_lag_is_its_closed_form():

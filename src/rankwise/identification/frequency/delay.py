@@ -10,9 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from rankwise.identification.frequency.samples import Samples, order_of
-from rankwise.identification.frequency.vector_fitting import PoleFit, add_poles, fit_residues, vector_fit
-from rankwise.lti.frequency import largest_gains
+from rankwise.identification.frequency.samples import Samples
+from rankwise.identification.frequency.vector_fitting import (
+    PoleFit,
+    add_poles,
+    fit_constant,
+    fit_residues,
+    most_for_criterion,
+    vector_fit,
+)
 from rankwise.results import Array, Progress
 
 # The scan of the group delay takes this many points to a turn of phase between two samples, within a limit.
@@ -51,8 +57,7 @@ def find_delay(
     if poles is not None:
         return search.best_at(0, []).delay / float(hertz[-1])
 
-    # The criterion fails as a fit nears interpolation, so it sees none with under two numbers for each parameter.
-    most = min(most, samples.targets.size // (samples.targets[0].size + 1) - 1)
+    most = min(most, most_for_criterion(samples) - 1)  # the delay is one more parameter
     trials: dict[int, _Trial] = {}
     chosen, energy = 0, float(np.sum(np.abs(samples.targets) ** 2))
     for count in _counts(max(most, 0)):
@@ -61,7 +66,7 @@ def find_delay(
         trials[count] = search.best_at(count, [trials[chosen].delay] if trials else [])
         chosen = min(trials, key=lambda each: search.criterion(trials[each]))
         stuck = sum(n > chosen for n in trials) >= _PATIENCE and trials[chosen].fit.misfit ** 2 < _UNEXPLAINED * energy
-        if stuck or largest_gains(trials[count].fit.errors).max() <= goal:
+        if stuck or trials[count].fit.peak <= goal:
             break
     while chosen and chosen - 1 not in trials:
         trials[chosen - 1] = search.best_at(chosen - 1, [trials[chosen].delay])
@@ -88,9 +93,7 @@ class _DelaySearch:
         self.grid = np.unique(np.append(np.maximum(self._group_delay() + _OFFSETS / typical, 0), 0))
 
     def criterion(self, trial: _Trial) -> float:
-        numbers, size = 2 * self.samples.targets.size, self.samples.targets[0].size
-        parameters = order_of(trial.fit.poles) * (size + 1) + (trial.delay > 0)
-        return float(numbers * np.log(trial.fit.misfit**2 + self.floor) + parameters * np.log(numbers))
+        return trial.fit.criterion(trial.delay > 0, self.floor)
 
     def best_at(self, count: int, guesses: list[float]) -> _Trial:
         """The best of the grid, refined between its neighbours; or no delay, if that does as well."""
@@ -114,7 +117,7 @@ class _DelaySearch:
         samples = self.samples._replace(targets=advanced(self.samples.targets, self.hertz, delay))
         if self.poles is not None:
             return _Trial(delay, fit_residues(samples, self.poles))
-        start = add_poles(samples, fit_residues(samples, np.zeros(0, complex)), count) if start is None else start
+        start = add_poles(samples, fit_constant(samples), count) if start is None else start
         return _Trial(delay, vector_fit(samples, start, stable=self.stable))
 
     def _group_delay(self) -> float:

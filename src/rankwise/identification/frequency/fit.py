@@ -9,11 +9,10 @@ from rankwise.checks import as_array, as_choice, as_flag, as_integer, as_number,
 from rankwise.defaults import MAX_FREQUENCY_ORDER
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.identification.frequency.delay import advanced, find_delay
-from rankwise.identification.frequency.heuristic import trade_off
-from rankwise.identification.frequency.samples import order_of
 from rankwise.identification.frequency.search import Search
+from rankwise.identification.frequency.trade_off import trade_off
 from rankwise.identification.frequency.units import Units
-from rankwise.identification.frequency.vector_fitting import PoleFit
+from rankwise.identification.frequency.vector_fitting import PoleFit, most_for_criterion
 from rankwise.lti.frequency import frequency_response, largest_gains
 from rankwise.lti.system import System, to_control
 from rankwise.results import Array, Progress, Result
@@ -103,13 +102,7 @@ def identify_frequency(
     plain = as_choice(method, "method", ("auto", "nuclear_norm")) == "nuclear_norm"
     if plain and order is not None:
         raise InputError("method 'nuclear_norm' finds the order from a tolerance; pass tol in place of order.")
-    if isinstance(delay, str) and delay != "auto":
-        raise InputError(f"delay must be a number of seconds or 'auto', not {delay!r:.60}.")
-    lag = (
-        None
-        if isinstance(delay, str)
-        else as_number(delay, "delay", least=0, most=_MOST_TURNS / max(hertz[-1], 1e-290))
-    )
+    lag = _checked_delay(delay, hertz[-1])
     poles = None if poles is None else as_array(poles, "poles", ndim=(0, 1), complex_ok=True, empty_ok=True).ravel()
     outputs, inputs = response.shape[1:]
     # A model of order n has n (outputs + inputs) + outputs * inputs parameters, and each sample gives two numbers.
@@ -154,7 +147,7 @@ def identify_frequency(
         search.at(order, most)
         allowed = [each for each in search.found if each <= order]
         chosen = order if poles is None else min(allowed, key=lambda each: search.found[each].error)
-        search.sketch(chosen)
+        search.fill_curve(chosen)
     else:
         goal = min(tol / units.error_unit, 2.0) * (1 - _MARGIN)
         if not plain:
@@ -167,7 +160,7 @@ def identify_frequency(
         if lowest is None or lowest > limit:
             raise _out_of_reach(search, units, tol, lowest, limit, most)
         if not plain:
-            search.sketch(lowest)
+            search.fill_curve(lowest)
         chosen = lowest if plain else search.lowest(goal) or 0
 
     system = units.system(points[0].modes if points else search.found[chosen].modes)
@@ -177,7 +170,7 @@ def identify_frequency(
         raise InfeasibleError(f"tol={tol:g} is lost to rounding in the state-space form, which reaches {error:.3g}.")
     orders, errors = _curve(search, units, chosen, error)
     model_poles = np.linalg.eigvals(system.A)
-    warnings = _doubts(system, model_poles, hertz, response)
+    warnings = _warnings(system, model_poles, hertz, response)
     if guessed and np.linalg.norm(fitted - response) ** 2 > _UNEXPLAINED * np.linalg.norm(response) ** 2:
         warnings.append(
             "Most of the response was taken for noise; if it is not, pass tol, a higher max_order, or delay='auto'."
@@ -203,13 +196,22 @@ def _checked_samples(hertz: Any, response: Any) -> tuple[Array, Array, list[str]
         raise InputError(f"response has shape {response.shape} for {len(hertz)} frequencies; put frequency first.")
     if hertz.min() < 0:
         raise InputError(f"hertz holds {hertz.min():g}; a real model needs only frequencies of 0 and above.")
-    response = response.reshape(*response.shape, 1, 1).reshape(len(hertz), (*response.shape, 1)[1], -1)
+    response = response.reshape(len(hertz), (*response.shape, 1)[1], -1)
     rising = np.argsort(hertz, kind="stable")
     kept = rising[~np.isnan(response).any(axis=(1, 2))[rising]]
     if not len(kept):
         raise InputError("response holds NaN at every frequency; pass at least one whole sample.")
     notes = [f"{len(hertz) - len(kept)} samples that hold NaN were left out."] if len(kept) < len(hertz) else []
     return hertz[kept], response[kept], notes
+
+
+def _checked_delay(delay: Any, highest: float) -> float | None:
+    """In seconds, or ``None`` if it is to be found."""
+    if not isinstance(delay, str):
+        return as_number(delay, "delay", least=0, most=_MOST_TURNS / max(highest, 1e-290))
+    if delay != "auto":
+        raise InputError(f"delay must be a number of seconds or 'auto', not {delay!r:.60}.")
+    return None
 
 
 def _require_room(response: Array, functions: int) -> None:
@@ -220,15 +222,12 @@ def _require_room(response: Array, functions: int) -> None:
 
 def _default_share(search: Search, most: int) -> float:
     """1%, or the peak error of the fit that Schwarz's criterion prefers, where that is larger."""
-    numbers, size = 2 * search.samples.targets.size, search.samples.targets[0].size
-    fits: list[PoleFit] = []
-    # The criterion fails as a fit nears interpolation, so it sees none with under two numbers for each parameter.
-    for fit in search.pole_sets(min(most, numbers // (2 * size + 2))):
-        if largest_gains(fit.errors).max() < _DEFAULT_SHARE:
+    fits = []
+    for fit in search.pole_sets(min(most, most_for_criterion(search.samples))):
+        if fit.peak < _DEFAULT_SHARE:
             return _DEFAULT_SHARE
         fits.append(fit)
-    best = min(fits, key=lambda f: 2 * numbers * np.log(f.misfit) + order_of(f.poles) * (size + 1) * np.log(numbers))
-    return float(largest_gains(best.errors).max()) * (1 + _DEFAULT_SHARE)
+    return min(fits, key=PoleFit.criterion).peak * (1 + _DEFAULT_SHARE)
 
 
 def _out_of_reach(
@@ -258,10 +257,10 @@ def _curve(search: Search, units: Units, chosen: int, error: float) -> tuple[Arr
     return np.array(kept), np.array([errors[order] for order in kept])
 
 
-def _doubts(system: System, poles: Array, hertz: Array, response: Array) -> list[str]:
-    doubts = []
+def _warnings(system: System, poles: Array, hertz: Array, response: Array) -> list[str]:
+    warnings = []
     if system.order * sum(system.D.shape) > response.size:
-        doubts.append("The model has over half as many parameters as the samples have numbers, so it may fit noise.")
+        warnings.append("The model has over half as many parameters as the samples have numbers, so it may fit noise.")
     heights = np.angle(poles) / system.dt if system.dt else poles.imag
     damped = np.abs(poles) != 1 if system.dt else poles.real != 0
     omega = heights[damped & (heights > 2 * np.pi * hertz[0]) & (heights < 2 * np.pi * hertz[-1])]
@@ -272,5 +271,5 @@ def _doubts(system: System, poles: Array, hertz: Array, response: Array) -> list
         )
         if unseen.any():
             places = ", ".join(f"{each:.4g}" for each in np.sort(omega[unseen]) / (2 * np.pi))
-            doubts.append(f"The model peaks between samples, at {places} Hz; measure there to confirm its height.")
-    return doubts
+            warnings.append(f"The model peaks between samples, at {places} Hz; measure there to confirm its height.")
+    return warnings

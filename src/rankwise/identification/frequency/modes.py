@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from rankwise.identification.frequency.residues import reach
+from rankwise.identification.frequency.residues import pole_gains
 from rankwise.identification.frequency.samples import Samples, order_of
 from rankwise.identification.frequency.vector_fitting import PoleFit
 from rankwise.lti.system import System
@@ -33,7 +33,7 @@ class Modes(NamedTuple):
         """The singular triplets of each residue, but at most ``most``, that add more than ``floor`` to a sample."""
         poles, lefts, rights = [], [], []
         for pole, real, imaginary, gain in zip(
-            fit.poles, fit.coefficients[:-1:2], fit.coefficients[1::2], reach(samples, fit.poles), strict=True
+            fit.poles, fit.coefficients[:-1:2], fit.coefficients[1::2], pole_gains(samples, fit.poles), strict=True
         ):
             left, values, right = np.linalg.svd(real + 1j * imaginary if pole.imag else real)
             for index in np.flatnonzero(values * gain >= floor)[:most]:
@@ -65,14 +65,14 @@ class Modes(NamedTuple):
         poles, left, right = (np.delete(part, index, axis=0) for part in self[:3])
         return Modes(poles, left, right, self.constant)
 
-    def flattened(self, index: int) -> "Modes":
+    def with_real_pole(self, index: int) -> "Modes":
         """With one pair replaced by a real pole of the same size, which the next refinement must put to use."""
         poles, left, right = (part.copy() for part in self[:3])
         outputs, values, inputs = np.linalg.svd((self.residues[index] * abs(poles[index]) / -poles[index]).real)
         poles[index], left[index], right[index] = -abs(poles[index]), outputs[:, 0] * values[0], inputs[0]
         return Modes(poles, left, right, self.constant)
 
-    def regained(self, samples: Samples) -> tuple["Modes", Array]:
+    def with_best_gains(self, samples: Samples) -> tuple["Modes", Array]:
         """With each mode's gain and the constant refitted; and the squared error that dropping each mode would add."""
         count, size = len(self.poles), self.constant.size
         residues = self.residues.reshape(count, size)

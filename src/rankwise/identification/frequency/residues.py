@@ -37,7 +37,7 @@ def lower_peak(samples: Samples, fit: PoleFit, goal: float | None) -> PoleFit:
     return PoleFit(fit.poles, coefficients, np.tensordot(functions, coefficients, 1) - samples.targets)
 
 
-def reach(samples: Samples, poles: Array) -> Array:
+def pole_gains(samples: Samples, poles: Array) -> Array:
     """The most that a unit residue at each pole adds to a weighted sample."""
     return np.asarray(2 * np.max(samples.weights[:, None] / np.abs(samples.points[:, None] - poles), axis=0))
 

@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from rankwise.identification.frequency.modes import Modes
-from rankwise.identification.frequency.residues import NEGLIGIBLE, least_nuclear_norms, lower_peak, reach
+from rankwise.identification.frequency.residues import NEGLIGIBLE, least_nuclear_norms, lower_peak, pole_gains
 from rankwise.identification.frequency.samples import Samples, order_of
-from rankwise.identification.frequency.vector_fitting import PoleFit, add_poles, fit_residues, vector_fit
+from rankwise.identification.frequency.vector_fitting import PoleFit, add_poles, fit_constant, fit_residues, vector_fit
 from rankwise.results import Array, Progress
 from rankwise.solvers.spectral_sums import singular_values
 
 # The number of poles grows by this factor, and past _DENSE_CURVE states the curve is sampled at the same spacing.
 _GROWTH, _DENSE_CURVE = 1.25, 12
-# Settings of the minimax refinement: to compare starts, to decide an order, and to sketch the curve.
+# Settings of the minimax refinement: to compare starts, to decide an order, and to fill in the curve.
 _COMPARE = {"highest_power": 2, "steps": 8}
 _DECIDE = {"highest_power": 512, "steps": 15}
-_SKETCH = {"highest_power": 16, "steps": 3}
+_FILL_CURVE = {"highest_power": 16, "steps": 3}
 # Misfits within the first share of each other mark one minimum; one this many times the best is not pursued.
-_DISTINCT, _HOPELESS = 0.005, 1.5
+_DISTINCT, _PURSUED = 0.005, 1.5
 # The nuclear norms are minimised until absent terms are this much smaller than negligible ones.
 _SEPARATION = 1e-2
 
@@ -35,7 +35,7 @@ class Search:
     def __init__(self, samples: Samples, poles: Array | None, stable: bool, progress: Progress | None) -> None:
         self.samples, self.poles, self.stable, self.progress = samples, poles, stable, progress
         self.found: dict[int, Candidate] = {}
-        self._empty = fit_residues(samples, np.zeros(0, complex))
+        self._empty = fit_constant(samples)
         self._grown = [self._empty]
 
     def pole_sets(self, most: int) -> Iterator[PoleFit]:
@@ -59,9 +59,9 @@ class Search:
             values = singular_values(fit.errors)
             if values.max() >= tol and np.sum(values**2) < tol * np.sum(values):
                 fit = lower_peak(self.samples, fit, tol * (1 - NEGLIGIBLE / 10))
-            if best is None or _peak(fit) < _peak(best):
+            if best is None or fit.peak < best.peak:
                 best = fit
-            if _peak(fit) < tol:
+            if fit.peak < tol:
                 return fit
         assert best is not None
         if self.poles is not None:
@@ -69,7 +69,7 @@ class Search:
         self.keep(Modes.split(self.samples, best))
         if self.poles is None:
             self._decide(Modes.split(self.samples, best, most=1), tol)
-        return best if _peak(best) < tol else None
+        return best if best.peak < tol else None
 
     def within(self, tol: float, most: int) -> None:
         """Look for the lowest order that meets ``tol``."""
@@ -78,8 +78,8 @@ class Search:
         self._report("Minimising the residues' nuclear norms", 0.3)
         self.keep(Modes.split(self.samples, fit))
         if len(fit.poles):
-            # Over several decades the plain norms would see only the fastest poles, so each is weighed by its reach.
-            weights = reach(self.samples, fit.poles)
+            # Over several decades the plain norms would see only the fastest poles, so each is weighted by its gain.
+            weights = pole_gains(self.samples, fit.poles)
             sparse = least_nuclear_norms(self.samples, fit, tol, weights, NEGLIGIBLE * _SEPARATION)[0]
             self._decide(Modes.split(self.samples, sparse, floor=NEGLIGIBLE * tol), tol)
         self._descend(tol)
@@ -96,14 +96,14 @@ class Search:
             self._attempt(each, None)
         self._attempt(min(order, modes.order), None)
 
-    def sketch(self, below: int) -> None:
+    def fill_curve(self, below: int) -> None:
         """Fill in the curve under an order, with less effort than an answer gets."""
         order = below
         while order > 0:
             order = order - 1 if order <= _DENSE_CURVE else int(order / _GROWTH)
             self._report("Tracing order against error", 1 - 0.2 * order / below)
-            modes = self._fitted(self._starts(order, thorough=False), _SKETCH | {"highest_power": 2})[0]
-            self.keep(modes.refined(self.samples, move_poles=self.poles is None, **_SKETCH))
+            modes = self._fitted(self._starts(order, thorough=False), _FILL_CURVE | {"highest_power": 2})[0]
+            self.keep(modes.refined(self.samples, move_poles=self.poles is None, **_FILL_CURVE))
 
     def lowest(self, tol: float) -> int | None:
         return min((order for order, each in self.found.items() if each.error <= tol), default=None)
@@ -150,7 +150,7 @@ class Search:
     def _shrunk(self, modes: Modes, order: int) -> list[Modes]:
         """Drop the modes that are missed least. The last state can go in two ways."""
         while modes.order > order:
-            modes, costs = modes.regained(self.samples)
+            modes, costs = modes.with_best_gains(self.samples)
             paired = modes.poles.imag != 0
             if modes.order > order + 1:
                 modes = modes.without(int(np.argmin(costs / (1 + paired))))
@@ -158,17 +158,17 @@ class Search:
             real, pair = (int(np.argmin(np.where(kind, costs, np.inf))) for kind in (~paired, paired))
             options = [modes.without(real)] if not paired.all() else []
             if paired.any():
-                options.append(modes.flattened(pair) if self.poles is None else modes.without(pair))
-            return [option.regained(self.samples)[0] for option in options]
-        return [modes.regained(self.samples)[0]]
+                options.append(modes.with_real_pole(pair) if self.poles is None else modes.without(pair))
+            return [option.with_best_gains(self.samples)[0] for option in options]
+        return [modes.with_best_gains(self.samples)[0]]
 
     def _fitted(self, starts: list[Modes], effort: dict[str, int]) -> list[Modes]:
-        """The distinct least-squares minima that the starts lead to, best first, without the hopeless ones."""
+        """The distinct least-squares minima that the starts lead to, best first, without those far above the best."""
         refined = [start.refined(self.samples, move_poles=self.poles is None, **effort) for start in starts]
         misfits = np.array([np.linalg.norm(modes.errors(self.samples)) for modes in refined])
         ranked = np.argsort(misfits)
         distinct = np.append(True, np.diff(misfits[ranked]) > _DISTINCT * misfits.min())
-        return [refined[index] for index in ranked[distinct & (misfits[ranked] <= _HOPELESS * misfits.min())]]
+        return [refined[index] for index in ranked[distinct & (misfits[ranked] <= _PURSUED * misfits.min())]]
 
     def keep(self, modes: Modes) -> None:
         error = modes.peak(self.samples)
@@ -178,7 +178,3 @@ class Search:
     def _report(self, doing: str, share: float) -> None:
         if self.progress is not None:
             self.progress(doing, share)
-
-
-def _peak(fit: PoleFit) -> float:
-    return float(singular_values(fit.errors).max())

@@ -7,6 +7,7 @@ from scipy import linalg
 
 from rankwise.identification.frequency.samples import Samples, order_of, stacked
 from rankwise.results import Array
+from rankwise.solvers.spectral_sums import singular_values
 
 # New pairs start with this ratio of real to imaginary part: sharp enough to be told apart.
 _STARTING_DAMPING = 0.02
@@ -29,6 +30,21 @@ class PoleFit(NamedTuple):
     def misfit(self) -> float:
         return float(np.linalg.norm(self.errors))
 
+    @property
+    def peak(self) -> float:
+        """The largest spectral norm of the error at any sample."""
+        return float(singular_values(self.errors).max())
+
+    def criterion(self, others: int = 0, floor: float = 0.0) -> float:
+        """Schwarz's criterion, with this many ``others`` among the parameters, and ``floor`` added to the squares."""
+        numbers, parameters = 2 * self.errors.size, order_of(self.poles) * (self.errors[0].size + 1) + others
+        return float(numbers * np.log(self.misfit**2 + floor) + parameters * np.log(numbers))
+
+
+def most_for_criterion(samples: Samples) -> int:
+    """The poles that leave two numbers for each parameter. Nearer to interpolation, Schwarz's criterion fails."""
+    return samples.targets.size // (int(samples.targets[0].size) + 1)
+
 
 def orthonormal(functions: Array) -> tuple[Array, Array]:
     """A real orthonormal basis ``Q`` of the stacked functions, and ``T`` with ``stacked(functions) @ T = Q``."""
@@ -45,6 +61,10 @@ def orthonormal(functions: Array) -> tuple[Array, Array]:
 def fit_residues(samples: Samples, poles: Array) -> PoleFit:
     functions = samples.functions(poles)
     return _fit(samples, poles, functions, *orthonormal(functions))
+
+
+def fit_constant(samples: Samples) -> PoleFit:
+    return fit_residues(samples, np.zeros(0, complex))
 
 
 def _fit(samples: Samples, poles: Array, functions: Array, basis: Array, change: Array) -> PoleFit:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from rankwise.identification.nonlinear.plant import CurvePlant
+from rankwise.identification.nonlinear.samples import scaled
 from rankwise.identification.prepare.scaling import Scale
 from rankwise.identification.result.identification import Identification
 from rankwise.results import Array
@@ -19,7 +20,7 @@ def nonlinear_system(plant: CurvePlant, y_scale: Scale, u_scale: Scale, rest: Ar
     def advanced(x: Array, u: Array) -> tuple[Array, Array]:
         pasts = np.split(x[n:], np.cumsum(delay)[:-1])
         lines = [np.r_[now, past] for now, past in zip(np.ravel(u) - offset, pasts, strict=True)]
-        late = (np.array([line[-1] for line in lines]) + offset - u_scale.mean) / u_scale.size * u_scale.vary
+        late = scaled(np.array([line[-1] for line in lines]) + offset, u_scale)
         ahead = plant.step(x[:n] + rest, late)[0]
         state = np.concatenate([ahead[:n] - rest, *(line[:-1] for line in lines)])
         return state, y_scale.mean + y_scale.size * ahead[n:]

@@ -18,8 +18,8 @@ EXACT = 1e-10
 PRIOR = 2.0
 # The prior's median for a term's width, in standard deviations of its argument.
 WIDTH = 0.5
-# The price of simplicity: a parameter must lower the mean square error by this share, however long the record.
-WORTH = 0.015
+# A parameter must lower the mean square error by this share, however long the record.
+PARAMETER_PENALTY = 0.015
 # A fit has converged when three steps lower the mean square error by less than this share.
 TOLERANCE = 1e-3
 # Cost budget: the corrections to one step, and the steps of one fit that may be refused as unstable.
@@ -190,10 +190,10 @@ def fit(model: CurveModel, samples: Samples, iterations: int, allowance: float =
         scale = products.diagonal() + 1e-2 * len(run.y)
         for attempt in range(10):
             step = solve(products, precision + damping * scale, right)
-            foreseen, trial = step @ (right + damping * scale * step), reached(here.change + step)
+            predicted, trial = step @ (right + damping * scale * step), reached(here.change + step)
             # The valleys are curved. Chord steps with the same derivatives bend the step back into them.
             for _ in range(CORRECTIONS):
-                if not trial.run.finite or here.cost - trial.cost > 0.6 * foreseen:
+                if not trial.run.finite or here.cost - trial.cost > 0.6 * predicted:
                     break
                 pull = descent(trial) - damping * scale * (trial.change - here.change)
                 bent = reached(trial.change + solve(products, precision + damping * scale, pull))
@@ -210,7 +210,7 @@ def fit(model: CurveModel, samples: Samples, iterations: int, allowance: float =
         else:
             converged = True
             break
-        share = (here.cost - trial.cost) / foreseen
+        share = (here.cost - trial.cost) / predicted
         damping *= 0.15 if share > 0.6 else 0.6 if share > 0.25 else 1.5
         here, weights, jacobian, growth = trial, ahead, derivatives, grows
         costs.append(here.cost)
@@ -241,5 +241,5 @@ def _optimism(problem: Problem, run: Run, jacobian: Array) -> float:
         step = solve(whole - own, ridge, -pull)
         excess += step @ own @ step - 2 * step @ pull
     parameters = problem.shared - (model.order**2 if model.free[: model.order, : model.order].all() else model.order)
-    price = parameters * (WORTH / model.outputs + np.log(values) / values)
+    price = parameters * (PARAMETER_PENALTY / model.outputs + np.log(values) / values)
     return float(np.log1p(excess / values) + price) if excess >= 0 else np.inf

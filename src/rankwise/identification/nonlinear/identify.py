@@ -12,9 +12,10 @@ from rankwise.identification.identify import identify
 from rankwise.identification.nonlinear import verdict
 from rankwise.identification.nonlinear.curves import curve_axes
 from rankwise.identification.nonlinear.loops import has_compiler
-from rankwise.identification.nonlinear.result import NonlinearIdentification, Working, linear_working, scaled
+from rankwise.identification.nonlinear.result import NonlinearIdentification, Working, linear_working
+from rankwise.identification.nonlinear.samples import scaled
 from rankwise.identification.nonlinear.structure import selection
-from rankwise.identification.nonlinear.structure.selection import Linear, Rehearsal, Trial
+from rankwise.identification.nonlinear.structure.selection import HeldOutFit, Linear, Trial
 from rankwise.identification.prepare.outliers import HARMLESS, spikes
 from rankwise.identification.prepare.plan import Request
 from rankwise.identification.prepare.scaling import Scale, scale_of
@@ -70,11 +71,11 @@ def identify_nonlinear(
         scales = scale_of(np.concatenate(data.y), robust=True), scale_of(np.concatenate(data.u))
         ys, us = _without_outliers(linear, data, scales[0]), [scaled(part, scales[1]) for part in data.u]
         trials: list[Trial] = []
-        for rehearsal in _rehearsals(linear, data, scales, fixed):
+        for held_out in _held_out_fits(linear, data, scales, fixed):
             during = stage(
                 "Searching for curves, without a quarter of the record", *((0.1, 0.45), (0.45, 0.65))[len(trials)]
             )
-            trials.append(selection.trial(ys, us, rehearsal, generator, during))
+            trials.append(selection.trial(ys, us, held_out, generator, during))
             if selection.curves_win(trials) or not trials[-1].plants:
                 break
         errors = _errors([each.linear for each in trials]), _errors([each.curved for each in trials])
@@ -126,9 +127,9 @@ def _without_outliers(linear: Identification, data: Measurements, scale: Scale) 
     return parts
 
 
-def _rehearsals(
+def _held_out_fits(
     linear: Identification, data: Measurements, scales: tuple[Scale, Scale], fixed: bool
-) -> Iterator[Rehearsal]:
+) -> Iterator[HeldOutFit]:
     """The linear procedure, run again without each set of stretches in turn."""
     request = Request(delay=tuple(linear.delay.tolist()) if fixed else None)
     measured = [np.isfinite(part).any(axis=1) for part in data.y]
@@ -142,7 +143,7 @@ def _rehearsals(
         with suppress(InputError):
             fit = identified(data._replace(y=y, u=u), request, linear.dt)
             simulated = [scaled(fit._simulate(*pair), scales[0]) for pair in zip(data.u, known, strict=True)]
-            yield Rehearsal(_scaled_linear(fit, *scales, fixed), scored, simulated)
+            yield HeldOutFit(_scaled_linear(fit, *scales, fixed), scored, simulated)
 
 
 def _scaled_linear(fit: Identification, y_scale: Scale, u_scale: Scale, fixed: bool) -> Linear:

@@ -71,10 +71,10 @@ class CurvePlant(NamedTuple):
         return replace(self.model, starts=state[None]).run(late)
 
     def predicted(self, y: Array, simulated: Array) -> Array:
-        """The one-step prediction: the simulation, and what its past errors foretell of the next."""
+        """The one-step prediction: the simulation, and the autoregression of its past errors."""
         pairs = zip(self.colour.T, np.nan_to_num(y - simulated).T, strict=True)
-        foreseen = [np.convolve([0, *taps], errors)[: len(errors)] for taps, errors in pairs]
-        return np.asarray(simulated + np.column_stack(foreseen))
+        errors_ahead = [np.convolve([0, *taps], errors)[: len(errors)] for taps, errors in pairs]
+        return np.asarray(simulated + np.column_stack(errors_ahead))
 
     def step(self, state: Array, u: Array) -> tuple[Array, Array, Array]:
         """``[x+, y]`` for delayed inputs, its derivatives by ``[x, u]``, and the curves' arguments."""

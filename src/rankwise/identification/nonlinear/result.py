@@ -12,6 +12,7 @@ from rankwise.identification.nonlinear.curves import Axes, Curve
 from rankwise.identification.nonlinear.export import nonlinear_system
 from rankwise.identification.nonlinear.model import CurveModel
 from rankwise.identification.nonlinear.plant import CurvePlant
+from rankwise.identification.nonlinear.samples import scaled
 from rankwise.identification.prepare.scaling import Scale
 from rankwise.identification.result.findings import Finding, Trust
 from rankwise.identification.result.identification import Identification
@@ -240,8 +241,3 @@ def linear_working(linear: Identification) -> Working:
         for offset in (linear.output_offset, linear.input_offset)
     )
     return Working(plant, y_scale, u_scale, np.zeros(core.order), (), ())
-
-
-def scaled(signal: Array, scale: Scale) -> Array:
-    """With samples as rows. A channel that never moved in the record is zero, since its effect is unknown."""
-    return np.ascontiguousarray(np.where(scale.vary, signal / scale.size - scale.mean / scale.size, 0.0 * signal))

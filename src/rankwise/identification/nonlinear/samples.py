@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from rankwise.identification.prepare.scaling import Scale
 from rankwise.results import Array
 
 # Cross-validation leaves out one of this many stretches at a time.
@@ -13,6 +14,11 @@ FOLDS = 8
 STRETCHES = 4
 # Cost budget: the most experiments that are fitted, as each adds an initial state.
 EXPERIMENTS = 40
+
+
+def scaled(signal: Array, scale: Scale) -> Array:
+    """With samples as rows. A channel that never moved in the record is zero, since its effect is unknown."""
+    return np.ascontiguousarray(np.where(scale.vary, signal / scale.size - scale.mean / scale.size, 0.0 * signal))
 
 
 def delayed(u: Array, delay: Sequence[int]) -> Array:

@@ -1,4 +1,4 @@
-"""Guards against models that fit the record and run away on another."""
+"""Guards against models that fit the record and diverge on another."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from rankwise.results import Array
 # Over a whole experiment, a change of the state may grow by this factor. It leaves room for an integrator.
 GROWTH = 1.5
 # The test inputs reach this many times as far from their mean as those of the record.
-OVERDRIVE = 1.3
+TEST_AMPLITUDE = 1.3
 # A state this many times the record's largest has left the record for good, if the model is unstable there.
 FAR = 3.0
 
@@ -32,13 +32,13 @@ def growth(model: CurveModel, run: Run, transitions: Array) -> float:
     return max(along, _frozen_growth(model, slopes, len(run.y) / len(transitions)))
 
 
-def runs_away(model: CurveModel, samples: Samples) -> bool:
+def diverges(model: CurveModel, samples: Samples) -> bool:
     """Whether the record's inputs, reversed, mirrored or held at their extremes, drive the model into instability."""
     if "feedback" not in model.roles or not model.order:
         return False
     run, u = model.on(samples), samples.inputs(model.delay)
     held = np.repeat([u.min(axis=0), u.max(axis=0)] * 2, len(u) // 4 + 1, axis=0)
-    probe = OVERDRIVE * np.vstack([u[::-1], held, np.clip(-u, u.min(axis=0), u.max(axis=0))])
+    probe = TEST_AMPLITUDE * np.vstack([u[::-1], held, np.clip(-u, u.min(axis=0), u.max(axis=0))])
     stressed = replace(model.bounded(run), starts=model.starts[:1]).run(probe)
     if not stressed.finite:
         return True

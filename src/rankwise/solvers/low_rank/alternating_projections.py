@@ -10,16 +10,14 @@ from rankwise.results import Array
 from rankwise.sets.entry_rules import Clip
 from rankwise.sets.projection import Projection
 from rankwise.solvers.anderson import accelerator
-from rankwise.solvers.low_rank.box_repair import repair
+from rankwise.solvers.low_rank.box_repair import NEAR_ROUNDING, repair
 from rankwise.solvers.low_rank.gauss_newton import affordable, gauss_newton
-from rankwise.solvers.low_rank.leading_svd import LeadingSVD, truncation
+from rankwise.solvers.low_rank.leading_svd import SVD_ACCURACY, LeadingSVD, truncation
 
 _MOST_SWEEPS = 1000
 # The sweeps end when this many have not halved the distance; near rounding, far fewer show that nothing is left.
 _PATIENCE = 40
 _PATIENCE_NEAR_ROUNDING = 5
-_NEAR_ROUNDING = 100 * EPS
-_SVD_ACCURACY = 0.1
 _REPAIR_EVERY = 10
 
 
@@ -34,7 +32,7 @@ def polish(start: Array, rank: int, sets: Sequence[Projection], svd: LeadingSVD)
     point, anderson = start.copy(), accelerator(start.nbytes // 8)
     best, least, record, waited = start, math.inf, math.inf, 0
     for sweep in range(_MOST_SWEEPS):
-        low_rank, values = svd.shrink(point, truncation(rank), _SVD_ACCURACY * least if sweep else 0.0)
+        low_rank, values = svd.shrink(point, truncation(rank), SVD_ACCURACY * least if sweep else 0.0)
         size = float(np.linalg.norm(values))
         if sweep % _REPAIR_EVERY == 0 and len(sets) == 1 and isinstance(sets[0], Clip) and np.isrealobj(start):
             inside = repair(low_rank, rank, sets[0], size)
@@ -45,10 +43,10 @@ def polish(start: Array, rank: int, sets: Sequence[Projection], svd: LeadingSVD)
         if distance < least:
             best, least = images[-1], distance
         record, waited = (distance, 0) if distance < record / 2 else (record, waited + 1)
-        if least <= EPS * size or waited > (_PATIENCE if least > _NEAR_ROUNDING * size else _PATIENCE_NEAR_ROUNDING):
+        if least <= EPS * size or waited > (_PATIENCE if least > NEAR_ROUNDING * size else _PATIENCE_NEAR_ROUNDING):
             break
         np.subtract(sum(images) / len(images), point, out=anderson.residual.view(point.dtype).reshape(point.shape))
         anderson.advance(point.reshape(-1).view(float))
-    if least > _NEAR_ROUNDING * size and affordable(start.shape, rank, len(sets)):
+    if least > NEAR_ROUNDING * size and affordable(start.shape, rank, len(sets)):
         return sets[-1](gauss_newton(best, rank, sets))
     return best

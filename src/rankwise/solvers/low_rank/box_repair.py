@@ -11,7 +11,7 @@ from rankwise.sets.entry_rules import Clip
 # A longer step, as a share of the matrix, would cost more of the objective than further polishing does.
 _LONGEST_STEP = 1e-4
 # What is left outside the box, as a share of the matrix, must be rounding.
-_NEAR_ROUNDING = 100 * EPS
+NEAR_ROUNDING = 100 * EPS
 # A column's problem starts with this many of its tightest bounds for each dimension, and takes as many more a round.
 _BOUNDS_PER_DIMENSION, _ROUNDS = 3, 20
 
@@ -36,7 +36,7 @@ def repair(matrix: Array, rank: int, box: Clip, size: float) -> Array | None:
     moved = np.add(step, matrix, out=step)
     inside = box(moved)
     moved -= inside
-    return inside if np.linalg.norm(moved) <= _NEAR_ROUNDING * size else None
+    return inside if np.linalg.norm(moved) <= NEAR_ROUNDING * size else None
 
 
 def _towards_centre(

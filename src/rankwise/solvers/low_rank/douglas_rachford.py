@@ -12,11 +12,9 @@ import numpy as np
 
 from rankwise.results import Array
 from rankwise.solvers.anderson import accelerator
-from rankwise.solvers.low_rank.leading_svd import LeadingSVD
+from rankwise.solvers.low_rank.leading_svd import SVD_ACCURACY, LeadingSVD
 from rankwise.solvers.low_rank.problem import LowRankProblem
 
-# The partial SVD must be this much more accurate than the iteration, or it would mislead the acceleration.
-_SVD_ACCURACY = 0.1
 _FIRST_WINDOW = 10
 _WINDOW_GROWTH = 1.3
 # A change of step costs the acceleration its history, so small ones are skipped.
@@ -93,10 +91,10 @@ class DouglasRachford:
     def snapshot(self) -> tuple[Array, float]:
         return self._point.copy(), self.step
 
-    def restore(self, snapshot: tuple[Array, float], shake: Array | float = 0.0) -> None:
-        """Go back to a snapshot, with ``shake`` added to the matrix."""
+    def restore(self, snapshot: tuple[Array, float], perturbation: Array | float = 0.0) -> None:
+        """Go back to a snapshot, with ``perturbation`` added to the matrix."""
         self._point[:], self.step, self.residual = snapshot[0], snapshot[1], math.inf
-        self._point[: self._direct] += shake
+        self._point[: self._direct] += perturbation
 
     def relaxed_objective(self) -> float:
         """The relaxation's objective, with the penalty and the loss each at its own copy."""
@@ -123,7 +121,7 @@ class DouglasRachford:
 
     def _evaluate(self, residual: Array, convex: bool) -> None:
         problem, point, direct = self.problem, self._point, self._direct
-        accuracy = _SVD_ACCURACY * min(self.residual, 1.0)
+        accuracy = SVD_ACCURACY * min(self.residual, 1.0)
         mean = point[0] if direct == 1 else point[:direct].mean(axis=0)
         if problem.coupling is None:
             self.low_rank, self.values = problem.penalty.prox(mean, self.step / direct, self.svd, accuracy, convex)

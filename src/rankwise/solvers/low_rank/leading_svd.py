@@ -11,6 +11,8 @@ from rankwise.results import Array
 Shrink = Callable[[Array], Array]
 """Maps descending singular values to new ones. Once it zeroes one, those after it must have no effect."""
 
+# The partial SVD must be this much more accurate than an iteration that uses it, or it would mislead the acceleration.
+SVD_ACCURACY = 0.1
 # Below this many rows and columns LAPACK's full SVD costs less than any bookkeeping.
 _SMALL = 48
 # Subspace iteration pays while it carries at most this share of the singular vectors.
@@ -29,7 +31,6 @@ class LeadingSVD:
 
     def __init__(self) -> None:
         self._right: Array | None = None
-        self._kept = 0
         self._use_gram = True
 
     def forget(self) -> None:
@@ -44,7 +45,7 @@ class LeadingSVD:
             return (left * shrunk) @ right, shrunk
         wide = matrix if len(matrix) <= matrix.shape[1] else matrix.T
         left, right, shrunk = self._follow(wide, rule, accuracy) or self._decompose(wide, rule)
-        kept = self._kept = int(np.count_nonzero(shrunk))
+        kept = int(np.count_nonzero(shrunk))
         width = kept + _SPARE_VECTORS + kept // 8
         self._right = right[:width] if width <= _WIDEST_SHARE * len(wide) else None
         left, right = left[:, :kept] * shrunk[:kept], right[:kept]

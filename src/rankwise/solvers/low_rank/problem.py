@@ -141,7 +141,7 @@ class LowRankProblem:
         """What the terms, and so the objective, are never under."""
         return self.loss.floor if self.loss else 0.0
 
-    def judge(self, matrix: Array, relaxed: bool = False) -> Candidate:
+    def evaluate(self, matrix: Array, relaxed: bool = False) -> Candidate:
         """Recompute everything that is claimed of ``matrix``."""
         values = singular_values(matrix)
         tails = tail_norms(values)

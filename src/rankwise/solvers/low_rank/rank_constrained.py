@@ -1,7 +1,7 @@
 """Solve a ``LowRankProblem``: relax it, and where that leaves the rank too high, search from there.
 
 The relaxation gives the lower bound and, when it is tight, the answer. Otherwise non-convex Douglas-Rachford runs
-from the relaxation's solution and from shaken copies of it, and the best polished result is kept.
+from the relaxation's solution and from perturbed copies of it, and the best polished result is kept.
 """
 
 import math
@@ -36,22 +36,23 @@ _TIGHT = 0.1
 _REFINING = 0.03
 _REFINEMENTS = 3
 # A relaxation that is still running after this many iterations is checked for contradictory sets.
-_SUSPICIOUS = 300
+_FEASIBILITY_CHECK = 300
 # The non-convex iteration has fixed points only at small enough steps (paper III, section 7.3), and finds better
 # ones at large steps. So the step falls by this factor each time that a stage fails to settle.
-_COOLING = 0.3
-_HEADWAY = 0.6
+_STEP_REDUCTION = 0.3
+# A stage has failed unless its residual falls to this share of what it was.
+_LEAST_CONTRACTION = 0.6
 _STAGES = 9
 _STAGE_ITERATIONS = 120
 # Further starts, as shares of the distance that the constraints force. They also break symmetries of the data.
-_SHAKES = (0.01, 0.3, 1.0, 0.1, 3.0, 0.5, 2.0, 1.0)
+_PERTURBATIONS = (0.01, 0.3, 1.0, 0.1, 3.0, 0.5, 2.0, 1.0)
 # The starts together hold about this many entries, so that large matrices get fewer.
 _START_ENTRIES = 40_000
 # The search ends early when this many starts reach the same objective, and none a better one.
 _CONFIRMATIONS = 5
 _SAME_OBJECTIVE = 1e-5
 # When this many starts all end this far from feasible, the rank is taken to be out of reach.
-_FRUITLESS_STARTS = 3
+_INFEASIBLE_STARTS = 3
 _FAR_OFF = 0.03
 # In a large box the last digits take most of the time, and a duality gap hides them. So from this many entries on,
 # a relaxation that is not tight is solved to the first multiple of tol, unless the gap then proves under the second.
@@ -79,17 +80,17 @@ def solve_rank_constrained(
         if settings.step is not None:
             return search.iterate(settings.step, relax_only)
         if known is not None:
-            search.best = problem.judge(known)
+            search.best = problem.evaluate(known)
         if relax_only:
             search.relax(settings.max_iterations)
             return search.relaxed_solution()
         budget = math.ceil(settings.max_iterations / 2)
-        if _is_large_box(problem, start) and search.sketch(budget):
+        if _is_large_box(problem, start) and search.solve_coarsely(budget):
             return search.solution()
         search.relax(budget)
-        search.refine()
+        search.certify()
         if known is None or not unique:
-            search.descend()
+            search.search_at_rank()
         return search.solution()
 
 
@@ -131,13 +132,12 @@ class _Search:
         settled = splitting.run_plain(self._threshold, self._left(), convex=convex, report=self._report_relaxing)
         self.bound, self.accuracy = splitting.lower_bound(), splitting.residual / self._scale() / min(step, 1)
         rank = self._rank_of(splitting.values)
-        best = self.problem.judge(self._polish(splitting.low_rank, rank) if settled else splitting.low_rank, convex)
-        feasible = best.defect <= tol
-        certified = feasible and rank <= self.problem.penalty.r and self._gap(best) <= tol
+        best = self.problem.evaluate(self._polish(splitting.low_rank, rank) if settled else splitting.low_rank, convex)
+        feasible, certified = best.defect <= tol, self._proves(best, rank)
         status = Status.CONVERGED if certified or (settled and feasible) else Status.MAX_ITERATIONS
         return self._conclude(best, rank, feasible, certified, status)
 
-    def sketch(self, budget: int) -> bool:
+    def solve_coarsely(self, budget: int) -> bool:
         """Work loosely while the relaxation is not tight, and say whether the gap is too wide for more to matter."""
         splitting, tol = self.splitting, self.settings.tol
 
@@ -149,7 +149,7 @@ class _Search:
             return False
         relaxation, self._slack, self._level = splitting.snapshot(), _SLACK, _SLACK * self._level
         self.relax(budget)
-        self.descend()
+        self.search_at_rank()
         assert self.best is not None
         if self.best.defect <= tol and self._gap(self.best) > _WIDE_GAP * tol:
             return True
@@ -160,7 +160,7 @@ class _Search:
     def relax(self, budget: int) -> None:
         """Solve the relaxation until its copies agree and its own gap is closed."""
         splitting, tol = self.splitting, self._slack * self.settings.tol
-        pause = _SUSPICIOUS if max(len(self.problem.sets), len(self.problem.coupled_sets)) > 1 else budget
+        pause = _FEASIBILITY_CHECK if max(len(self.problem.sets), len(self.problem.coupled_sets)) > 1 else budget
         while not self.relaxed and splitting.iterations < budget:
             allowed = (min(pause, budget) if splitting.iterations < pause else budget) - splitting.iterations
             agreed = splitting.run(self._threshold, allowed, convex=True, report=self._report_relaxing)
@@ -175,16 +175,16 @@ class _Search:
                 self._level = max(self._level * min(_TIGHTENING, tol / self.accuracy or _REFINING), _FINEST)
                 splitting.svd.forget()
 
-    def refine(self) -> None:
+    def certify(self) -> None:
         """If the relaxation is tight, turn its solution into a certified answer."""
         for attempt in range(_REFINEMENTS + 1):
             if self._is_certified() or not self._is_tight():
                 break
             if attempt:
-                self._sharpen()
-            self._offer(self.splitting.low_rank)
+                self._tighten()
+            self._keep_if_best(self.splitting.low_rank)
 
-    def descend(self) -> None:
+    def search_at_rank(self) -> None:
         """Look for a feasible matrix of the rank, from the relaxation's solution and from around it."""
         splitting = self.splitting
         if self._is_certified():
@@ -195,25 +195,25 @@ class _Search:
         # The objective is wanted to the tolerance, and it may be far smaller than the matrix.
         share = math.sqrt(2 * abs(splitting.relaxed_objective())) / self._scale()
         self._level = max(self._slack * self.settings.tol * min(self._slack * share, 1), _FINEST)
-        shakes = (0.0, *_SHAKES[: _START_ENTRIES // rough.size])
-        for index, shake in enumerate(shakes):
-            hopeless = index >= _FRUITLESS_STARTS and self.best is not None and self.best.defect > _FAR_OFF
-            if self._is_certified() or hopeless or self._confirmations() >= _CONFIRMATIONS or not self._left():
+        perturbations = (0.0, *_PERTURBATIONS[: _START_ENTRIES // rough.size])
+        for index, perturbation in enumerate(perturbations):
+            infeasible = index >= _INFEASIBLE_STARTS and self.best is not None and self.best.defect > _FAR_OFF
+            if self._is_certified() or infeasible or self._confirmations() >= _CONFIRMATIONS or not self._left():
                 break
-            self._report("Searching at the rank asked for", 0.5 + 0.5 * index / len(shakes))
-            noise = _noise(self.settings.rng, rough) if shake else 0.0
-            splitting.restore(relaxation, noise * (shake * reach / math.sqrt(rough.size)))
+            self._report("Searching at the rank asked for", 0.5 + 0.5 * index / len(perturbations))
+            noise = _noise(self.settings.rng, rough) if perturbation else 0.0
+            splitting.restore(relaxation, noise * (perturbation * reach / math.sqrt(rough.size)))
             if index % 2:
                 splitting.step = max(splitting.step, _FIRST_STEP)  # which also forgets most of the multipliers
-            self._settle()
+            self._run_nonconvex()
             if self._slack == 1:
                 self.bound = max(self.bound, splitting.lower_bound())
-            self._offer(splitting.low_rank)
+            self._keep_if_best(splitting.low_rank)
         if self.best is None or self.best.defect > ROUNDING:
-            self._offer(rough)
+            self._keep_if_best(rough)
 
-    def _settle(self) -> None:
-        """Run the non-convex iteration, and lower the step whenever a stage makes too little headway."""
+    def _run_nonconvex(self) -> None:
+        """Run the non-convex iteration, and lower the step whenever a stage lowers the residual too little."""
         splitting = self.splitting
         for _ in range(_STAGES):
             residuals: list[float] = []
@@ -222,8 +222,8 @@ class _Search:
                 return
             if max(residuals[-budget // 4 :]) <= self.settings.tol * self._scale():
                 return  # settled within the tolerance, if not to the finer level that was hoped for
-            if max(residuals[-budget // 4 :]) > _HEADWAY * min(residuals[: budget // 4]):
-                splitting.set_step(splitting.step * _COOLING)
+            if max(residuals[-budget // 4 :]) > _LEAST_CONTRACTION * min(residuals[: budget // 4]):
+                splitting.set_step(splitting.step * _STEP_REDUCTION)
 
     def solution(self) -> LowRankSolution:
         assert self.best is not None
@@ -238,14 +238,14 @@ class _Search:
         splitting, tol = self.splitting, self.settings.tol
         for attempt in range(_REFINEMENTS + 1):
             if attempt:
-                self._sharpen()
-            best = self.problem.judge(self._polish(splitting.low_rank, self._rank_of(splitting.values)), relaxed=True)
+                self._tighten()
+            polished = self._polish(splitting.low_rank, self._rank_of(splitting.values))
+            best = self.problem.evaluate(polished, relaxed=True)
             self.accuracy = self._relaxed_gap(best.objective, max(best.size, self.size))
             if max(self.accuracy, best.defect) <= tol or not self._left():
                 break
         rank = self._rank_of(singular_values(best.matrix))
-        feasible = best.defect <= tol
-        certified = feasible and rank <= self.problem.penalty.r and self._gap(best) <= tol
+        feasible, certified = best.defect <= tol, self._proves(best, rank)
         status = Status.CONVERGED if feasible and self.accuracy <= tol else self._shortfall()
         return self._conclude(best, rank, feasible, certified, status)
 
@@ -255,7 +255,7 @@ class _Search:
     def _rank_of(self, values: Array) -> int:
         return int(np.count_nonzero(tail_norms(values) > self.settings.tol * np.linalg.norm(values)))
 
-    def _sharpen(self) -> None:
+    def _tighten(self) -> None:
         splitting, self._level = self.splitting, max(self._level * _REFINING, _FINEST)
         splitting.run(self._threshold, min(splitting.iterations + _STAGE_ITERATIONS, self._left()), convex=True)
         self.bound = max(self.bound, splitting.lower_bound())
@@ -280,12 +280,12 @@ class _Search:
         indirect = [partial(_coupled_step, coupling, project) for project in self.problem.coupled_sets]
         return sets[-1](gauss_newton(matrix, rank, [*sets, *indirect]))
 
-    def _offer(self, matrix: Array) -> None:
+    def _keep_if_best(self, matrix: Array) -> None:
         """Polish ``matrix`` and keep it if it is the best so far. Being feasible comes before the objective."""
         polished = [self._polish(matrix, self.rank)]
         if np.linalg.norm(matrix) <= math.sqrt(self.settings.tol) * self.size:
             polished.insert(0, np.zeros_like(matrix))  # which the iteration only approaches
-        candidates = [*map(self.problem.judge, polished), *([self.best] if self.best else [])]
+        candidates = [*map(self.problem.evaluate, polished), *([self.best] if self.best else [])]
 
         def merit(one: Candidate) -> tuple[int, float]:
             grade = (one.defect > ROUNDING) + (one.defect > self.settings.tol)
@@ -305,6 +305,11 @@ class _Search:
 
     def _is_certified(self) -> bool:
         return self.best is not None and max(self.best.defect, self._gap(self.best)) <= self.settings.tol
+
+    def _proves(self, candidate: Candidate, rank: int) -> bool:
+        """Whether a matrix that was not held to the rank has it all the same, is feasible, and meets the bound."""
+        tol = self.settings.tol
+        return candidate.defect <= tol and rank <= self.problem.penalty.r and self._gap(candidate) <= tol
 
     def _gap(self, candidate: Candidate) -> float:
         return self.problem.gap(candidate.objective, self.bound, max(candidate.size, self.size))

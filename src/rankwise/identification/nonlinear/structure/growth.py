@@ -18,7 +18,7 @@ RANDOM_ARGUMENTS = 6
 SINGLE_STATES = 4
 
 
-class Screen:
+class ScoreTest:
     """The score test at a fitted model: the gain from a new signal, once all present parameters have adapted."""
 
     def __init__(self, model: CurveModel, samples: Samples) -> None:
@@ -52,29 +52,29 @@ class Screen:
         return np.asarray(np.nan_to_num(found))
 
 
-def more_terms(screen: Screen, curves: range | None = None) -> Iterator[tuple[float, CurveModel]]:
+def more_terms(test: ScoreTest, curves: range | None = None) -> Iterator[tuple[float, CurveModel]]:
     """For each curve, the bend and the step that promise most."""
-    model = screen.model
+    model = test.model
     for curve in curves or range(len(model.roles)):
-        z = screen.run.z[:, curve]
+        z = test.run.z[:, curve]
         places = np.concatenate([np.quantile(z, np.linspace(0.05, 0.95, 7)), np.linspace(z.min(), z.max(), 8)[1:-1]])
         for shape in (BEND, STEP):
             options = np.array([(shape, place, width) for place in places for width in (0.1, 0.6)])
-            gains = screen.gains(term_values(z, options), np.array([len(model.matrix) + curve]))
+            gains = test.gains(term_values(z, options), np.array([len(model.matrix) + curve]))
             yield float(gains.max()), model.with_term(curve, shape, 0.0, *options[gains.argmax(), 1:])
 
 
-def feedback_curves(screen: Screen, rng: np.random.Generator) -> Iterator[tuple[float, CurveModel]]:
+def feedback_curves(test: ScoreTest, rng: np.random.Generator) -> Iterator[tuple[float, CurveModel]]:
     """For each likely argument, a new curve with the term that promises most. It may feed any state and output."""
-    model = screen.model
-    rows, known = _open_rows(model), screen.run.signals[:, : model.constant + 1]
-    for argument in _arguments(screen, rng) if len(rows) else ():
+    model = test.model
+    rows, known = _open_rows(model), test.run.signals[:, : model.constant + 1]
+    for argument in _arguments(test, rng) if len(rows) else ():
         z = known @ argument
         low, lower, middle, upper, high = np.quantile(z, [0.1, 0.3, 0.5, 0.7, 0.9])
         bends = [(BEND, place, 0.3) for place in (low, lower, middle, upper, high)]
         steps = [(STEP, place, 0.4) for place in (low, middle, high)]
         options = np.array([*bends, *steps, (BEND, 0.0, 1.5), (STEP, 0.0, 2.0), (STEP, middle, 0.1)])
-        gains = screen.gains(term_values(z, options), rows)
+        gains = test.gains(term_values(z, options), rows)
         shape, position, width = options[gains.argmax()]
         grown = model.with_curve("feedback", argument).with_term(len(model.roles), int(shape), 1.0, position, width)
         grown.free[rows, -1], grown.free[-1, : model.constant] = True, True
@@ -98,20 +98,20 @@ def end_curves(model: CurveModel, samples: Samples) -> Iterator[CurveModel]:
         yield grown.with_term(len(model.roles), LINE, 1.0)
 
 
-def more_states(screen: Screen) -> Iterator[tuple[float, CurveModel]]:
+def more_states(test: ScoreTest) -> Iterator[tuple[float, CurveModel]]:
     """For each time constant, a new state that lags the signal which promises most."""
-    model, n = screen.model, screen.model.order
+    model, n = test.model, test.model.order
     # What may drive a state: no input that a curve has taken over, and no curve that gives an output.
     drives = np.array(model.free[: model.first_argument].any(axis=0))
     drives[:n] = True
     sources = np.setdiff1d(np.flatnonzero(drives), np.r_[SINGLE_STATES:n, model.constant])
     rows = np.flatnonzero(model.free[:, :n].any(axis=1) if n else model.free.any(axis=1))
-    signals = screen.run.signals[:, sources]
+    signals = test.run.signals[:, sources]
     means = signals.mean(axis=0)
     for time in np.geomspace(0.5, max(len(signals) / 4, 1), 5) if len(sources) else ():
         pole = np.exp(-1 / time)
-        lagged = [lfilter([0, 1 - pole], [1, -pole], signals[span] - means, axis=0) for span in screen.samples.spans]
-        gains = screen.gains(np.vstack(lagged), rows)
+        lagged = [lfilter([0, 1 - pole], [1, -pole], signals[span] - means, axis=0) for span in test.samples.spans]
+        gains = test.gains(np.vstack(lagged), rows)
         matrix, free = (np.insert(np.insert(part, n, 0, axis=0), n, 0, axis=1) for part in (model.matrix, model.free))
         best = int(gains.argmax())
         matrix[n, n], matrix[n, sources[best] + (sources[best] >= n)] = pole, 1 - pole
@@ -123,9 +123,9 @@ def more_states(screen: Screen) -> Iterator[tuple[float, CurveModel]]:
         )
 
 
-def fewer_parts(screen: Screen) -> Iterator[CurveModel]:
+def fewer_parts(test: ScoreTest) -> Iterator[CurveModel]:
     """The model without one feedback curve, or without one term. The nearest straight line takes its place."""
-    model, run = screen.model, screen.run
+    model, run = test.model, test.run
     for curve, role in enumerate(model.roles):
         column, row = model.constant + 1 + curve, model.first_argument + curve
         own = np.flatnonzero((model.kinds[:, 0] == curve) & (model.kinds[:, 1] != LINE))
@@ -143,9 +143,9 @@ def fewer_parts(screen: Screen) -> Iterator[CurveModel]:
             yield smaller.without_curve(curve) if len(dropped) == len(own) else smaller
 
 
-def fewer_paths(screen: Screen) -> Iterator[CurveModel]:
+def fewer_paths(test: ScoreTest) -> Iterator[CurveModel]:
     """The model without its paths from the inputs to the outputs, or without those through one feedback curve."""
-    model = screen.model
+    model = test.model
     inputs, outputs = np.arange(model.order, model.constant), np.arange(model.order, model.first_argument)
     roles, curves = np.array(model.roles, dtype=str), np.arange(len(model.roles))
     rows, columns = model.first_argument + curves, model.constant + 1 + curves
@@ -156,7 +156,7 @@ def fewer_paths(screen: Screen) -> Iterator[CurveModel]:
         if model.free[block].any() and model.order:
             matrix, free = model.matrix.copy(), model.free.copy()
             matrix[block], free[block] = 0.0, False
-            matrix[:, model.constant] += (model.matrix - matrix) @ screen.run.signals[:, : len(matrix.T)].mean(axis=0)
+            matrix[:, model.constant] += (model.matrix - matrix) @ test.run.signals[:, : len(matrix.T)].mean(axis=0)
             yield replace(model, matrix=matrix, free=free)
 
 
@@ -166,10 +166,10 @@ def _open_rows(model: CurveModel) -> Array:
     return np.flatnonzero(~taken.any(axis=1))
 
 
-def _arguments(screen: Screen, rng: np.random.Generator) -> Iterator[Array]:
+def _arguments(test: ScoreTest, rng: np.random.Generator) -> Iterator[Array]:
     """Each output and its rate, each input, some states, and random mixtures: all of mean 0 and variance 1."""
-    model, n = screen.model, screen.model.order
-    known, y = screen.run.signals[:, : model.constant], screen.run.y
+    model, n = test.model, test.model.order
+    known, y = test.run.signals[:, : model.constant], test.run.y
     centre = known.mean(axis=0)
     covariance = (known - centre).T @ (known - centre) / len(known)
     targets = np.hstack([y, np.gradient(y, axis=0)])

@@ -7,9 +7,9 @@ import numpy as np
 from rankwise.identification.nonlinear.fitting import Fit, fit
 from rankwise.identification.nonlinear.model import CurveModel
 from rankwise.identification.nonlinear.samples import Samples
-from rankwise.identification.nonlinear.stability import runs_away
+from rankwise.identification.nonlinear.stability import diverges
 from rankwise.identification.nonlinear.structure import growth
-from rankwise.identification.nonlinear.structure.growth import Screen
+from rankwise.identification.nonlinear.structure.growth import ScoreTest
 from rankwise.identification.nonlinear.structure.starts import DENSE
 
 # Cost budget: the iterations that every candidate gets, and those that the best few get after them.
@@ -24,8 +24,8 @@ MOST_CURVES = 6
 FINALISTS = 8
 # The logarithm of a mean square over n independent values has a standard error of sqrt(2 / n). A score that is within
 # this many of those of the best, which the search has pushed low, may be as good.
-RIVALRY = 5.0
-# A model whose expected mean square error is this many times the best one's is no rival in any case.
+STANDARD_ERRORS = 5.0
+# A model whose expected mean square error is this many times the best one's is never among the finalists.
 WORSE = 4.0
 
 
@@ -49,17 +49,17 @@ class Search:
             return []
         best = ranked[0]
         # What cross-validation adds to the error rests on a few folds, so half of it is taken as doubtful too.
-        doubt = RIVALRY * np.sqrt(2 / best.independent) + (best.score - best.error) / 2
+        doubt = STANDARD_ERRORS * np.sqrt(2 / best.independent) + (best.score - best.error) / 2
         return [found for found in ranked if found.score <= best.score + min(doubt, np.log(WORSE))]
 
     def race(self, models: Iterable[CurveModel], winners: int) -> None:
         """Fit every model briefly, and the most promising few in full."""
-        trials = sorted((fit(model, self.samples, TRIAL, self.budget / 40) for model in models), key=_promise)
+        trials = sorted((fit(model, self.samples, TRIAL, self.budget / 40) for model in models), key=_blended_score)
         finished = [fit(f.model, self.samples, FULL, self.budget / 12) for f in trials[:winners] if not f.converged]
         for found in (*finished, *trials):
             key = found.model.order, *sorted(found.model.roles)
             rival = self._best[key].score if key in self._best else np.inf
-            if found.score < rival and not runs_away(found.model, self.samples):
+            if found.score < rival and not diverges(found.model, self.samples):
                 self._best[key] = found
 
     def run(self, progress: Callable[[float], None]) -> None:
@@ -76,32 +76,32 @@ class Search:
         best = None
         while self._best and best is not self.ranked()[0] and self.samples.work < 1.4 * self.budget:
             best = self.ranked()[0]
-            screen = Screen(best.model, self.samples)
-            self.race([*growth.fewer_parts(screen), *growth.fewer_paths(screen)], 2)
+            test = ScoreTest(best.model, self.samples)
+            self.race([*growth.fewer_parts(test), *growth.fewer_paths(test)], 2)
 
     def _beam(self) -> list[Fit]:
         """The best model not yet grown, the most promising other, and the most promising of another order."""
         waiting = [found for found in self.ranked() if not any(found is other for other in self._grown)]
-        beam = waiting[:1] + sorted(waiting[1:], key=_promise)[:1]
+        beam = waiting[:1] + sorted(waiting[1:], key=_blended_score)[:1]
         others = [found for found in waiting if all(found.model.order != other.model.order for other in beam)]
-        return beam + sorted(others, key=_promise)[:1]
+        return beam + sorted(others, key=_blended_score)[:1]
 
     def _grow(self, parent: Fit) -> None:
-        screen = Screen(parent.model, self.samples)
-        model, candidates = screen.model, _leading(growth.more_terms(screen), 2)
+        test = ScoreTest(parent.model, self.samples)
+        model, candidates = test.model, _leading(growth.more_terms(test), 2)
         if len(model.roles) < MOST_CURVES:
-            ends = (Screen(end, self.samples) for end in growth.end_curves(model, self.samples))
+            ends = (ScoreTest(end, self.samples) for end in growth.end_curves(model, self.samples))
             newest = range(len(model.roles), len(model.roles) + 1)
             bent = [max(growth.more_terms(end, newest), key=lambda pair: pair[0]) for end in ends]
-            candidates += _leading(bent, 2) + _leading(growth.feedback_curves(screen, self.rng), 3)
+            candidates += _leading(bent, 2) + _leading(growth.feedback_curves(test, self.rng), 3)
         if model.order < DENSE:
-            candidates += _leading(growth.more_states(screen), 2 if model.roles else 1)
+            candidates += _leading(growth.more_states(test), 2 if model.roles else 1)
         if not parent.converged:
             candidates.append(model)
         self.race(candidates, 3)
 
 
-def _promise(found: Fit) -> float:
+def _blended_score(found: Fit) -> float:
     """Between the fitted and the cross-validated error. The latter is harsh on a model that is still incomplete."""
     return found.error + found.score
 

@@ -10,9 +10,9 @@ from rankwise.identification.nonlinear.fitting import EXACT, Fit, correlation_ti
 from rankwise.identification.nonlinear.loops import DIVERGED
 from rankwise.identification.nonlinear.plant import CurvePlant
 from rankwise.identification.nonlinear.samples import Samples, excerpt
-from rankwise.identification.nonlinear.stability import runs_away
+from rankwise.identification.nonlinear.stability import diverges
 from rankwise.identification.nonlinear.structure.search import PROGRESS, Search
-from rankwise.identification.nonlinear.structure.starts import folded_starts, linear_starts
+from rankwise.identification.nonlinear.structure.starts import even_wiener_starts, linear_starts
 from rankwise.lti.system import System
 from rankwise.results import Array
 
@@ -21,7 +21,7 @@ SEARCHED, FITTED = 20_000, 200_000
 # Cost budget: the iterations of the last fit.
 POLISH = 100
 # If the linear models leave more than this share of the variance, they may know nothing of the dynamics.
-BLIND = 0.25
+UNEXPLAINED = 0.25
 # Cost budget: the starts that are then drawn, and those of them that are fitted.
 DRAWN, RACED = 100, 10
 # Distances between models that differ by less than this share of the mean square error count as equal.
@@ -39,7 +39,7 @@ class Linear(NamedTuple):
     fixed: bool
 
 
-class Rehearsal(NamedTuple):
+class HeldOutFit(NamedTuple):
     """A linear fit without some samples: which those are in each experiment, and its simulation of all."""
 
     linear: Linear
@@ -48,11 +48,11 @@ class Rehearsal(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A search without the samples that a rehearsal left out.
+    """A search without the samples that a ``HeldOutFit`` left out.
 
     Attributes:
         plants: Its best models with curves. The first is the one that it puts forward.
-        linear, curved: The logarithm of the mean square error on those samples, of the rehearsal and of that model.
+        linear, curved: The logarithm of the mean square error on those samples, of that fit and of that model.
         gain: By how much that model's is below those of the linear models.
         independent: How many independent samples they are worth.
     """
@@ -76,13 +76,13 @@ class _Entry(NamedTuple):
 def trial(
     y: Sequence[Array],
     u: Sequence[Array],
-    rehearsal: Rehearsal,
+    held_out: HeldOutFit,
     rng: np.random.Generator,
     progress: Callable[[float], None],
 ) -> Trial:
     """It has no plant, and an infinite error, if no curve pays even on the samples that were searched."""
-    linear, scored = rehearsal.linear, np.concatenate(rehearsal.scored)
-    known = [np.where(mask[:, None], np.nan, part) for part, mask in zip(y, rehearsal.scored, strict=True)]
+    linear, scored = held_out.linear, np.concatenate(held_out.scored)
+    known = [np.where(mask[:, None], np.nan, part) for part, mask in zip(y, held_out.scored, strict=True)]
     unseen = np.concatenate(y)[scored]
     # Every model matches an output that never moves, so that one is not counted.
     seen = np.isfinite(unseen) & np.nan_to_num(np.concatenate(y)).any(axis=0)
@@ -99,9 +99,9 @@ def trial(
         plant = CurvePlant.of(found.model, search.samples)
         return _Entry(plant, found.score, *judged([plant.following(*each).y for each in zip(known, u, strict=True)]))
 
-    search = _begun(excerpt(known, u, max(linear.delay), SEARCHED), linear, rng)
+    search = _started_search(excerpt(known, u, max(linear.delay), SEARCHED), linear, rng)
     search.run(progress)
-    error, plain = judged(rehearsal.simulated)[0], [entered(found) for found in search.ranked(curved=False)[:1]]
+    error, plain = judged(held_out.simulated)[0], [entered(found) for found in search.ranked(curved=False)[:1]]
     curved = [entered(found) for found in search.finalists() if all(found.score < each.score for each in plain)]
     if not curved:
         return Trial([], error, np.inf, -np.inf, 1.0)
@@ -135,28 +135,28 @@ def final(
     search.run(progress)
     if not search.finalists():
         return None
-    best = _most_agreed(search.finalists(), plants, samples)
+    best = _nearest_to_median(search.finalists(), plants, samples)
     polished = fit(best.model, samples, POLISH, search.budget / 4)
-    if polished.score < best.score + PROGRESS and not runs_away(polished.model, samples):
+    if polished.score < best.score + PROGRESS and not diverges(polished.model, samples):
         best = polished
     if sum(part.size for part in y) > SEARCHED:
         whole = excerpt(y, u, lead, FITTED)
         found = fit(CurvePlant.of(best.model, samples).on(whole), whole, POLISH, search.budget)
-        if np.isfinite(found.score) and not runs_away(found.model, whole):
+        if np.isfinite(found.score) and not diverges(found.model, whole):
             best, samples = found, whole
     return CurvePlant.of(best.model, samples), samples, best.converged
 
 
-def _begun(samples: Samples, linear: Linear, rng: np.random.Generator) -> Search:
+def _started_search(samples: Samples, linear: Linear, rng: np.random.Generator) -> Search:
     search = Search(samples, rng)
     search.race(linear_starts(*linear, samples), 4)
-    if all(found.error > np.log(BLIND) for found in search.ranked()):
+    if all(found.error > np.log(UNEXPLAINED) for found in search.ranked()):
         delay = linear.delay if linear.fixed else (0,) * len(linear.delay)
-        search.race(folded_starts(samples, delay, DRAWN, rng)[:RACED], 3)
+        search.race(even_wiener_starts(samples, delay, DRAWN, rng)[:RACED], 3)
     return search
 
 
-def _most_agreed(finalists: list[Fit], others: Sequence[CurvePlant], samples: Samples) -> Fit:
+def _nearest_to_median(finalists: list[Fit], others: Sequence[CurvePlant], samples: Samples) -> Fit:
     """The finalist that keeps closest to the median of all these models on inputs that none was fitted to.
 
     Models that fit one record alike can differ much on another, and the one with the best score is then often one

@@ -26,24 +26,27 @@ def linear_starts(plant: System, delay: tuple[int, ...], fixed: bool, samples: S
     a, b, c, d = plant[:4]
     whole = _modal(plant, delay, samples)
     if whole.order <= DENSE or whole.free.sum() <= min(samples.counts.sum() / 2, MOST_PARAMETERS):
-        yield _settled(whole, samples)
+        yield _with_output_levels(whole, samples)
         if any(delay) and not fixed:
             # The dead time may stand for a dead zone, or for lags that the nonlinearity hid.
-            yield _settled(replace(whole, delay=(0,) * len(delay)), samples)
+            yield _with_output_levels(replace(whole, delay=(0,) * len(delay)), samples)
     if len(a) < 2:
         return
-    reach, sight = _gramian_root(a, b, len(samples.y)), _gramian_root(a.T, c.T, len(samples.y))
-    left, values, right = np.linalg.svd(sight.T @ reach)
+    reachability, observability = _gramian_root(a, b, len(samples.y)), _gramian_root(a.T, c.T, len(samples.y))
+    left, values, right = np.linalg.svd(observability.T @ reachability)
     for order in LOW_ORDERS:
         if order < len(a) and values[order - 1] > 1e-9 * values[0]:
-            into = (sight @ left[:, :order] / np.sqrt(values[:order])).T
-            out = reach @ right[:order].T / np.sqrt(values[:order])
+            into = (observability @ left[:, :order] / np.sqrt(values[:order])).T
+            out = reachability @ right[:order].T / np.sqrt(values[:order])
             small = into @ a @ out
             small /= max(1.0, np.abs(np.linalg.eigvals(small)).max())
-            yield _settled(CurveModel.linear(small, into @ b, c @ out, d, delay, len(samples.spans)), samples)
+            model = CurveModel.linear(small, into @ b, c @ out, d, delay, len(samples.spans))
+            yield _with_output_levels(model, samples)
 
 
-def folded_starts(samples: Samples, delay: tuple[int, ...], count: int, rng: np.random.Generator) -> list[CurveModel]:
+def even_wiener_starts(
+    samples: Samples, delay: tuple[int, ...], count: int, rng: np.random.Generator
+) -> list[CurveModel]:
     """Wiener models of three states with an even curve, as of a sensor that loses the sign, best first.
 
     Such an output is uncorrelated with the input, so the linear fit knows nothing of the dynamics. Poles are drawn at
@@ -91,7 +94,7 @@ def _modal(plant: System, delay: tuple[int, ...], samples: Samples) -> CurveMode
     return model
 
 
-def _settled(model: CurveModel, samples: Samples) -> CurveModel:
+def _with_output_levels(model: CurveModel, samples: Samples) -> CurveModel:
     """With the outputs' levels that fit best. The initial states are left to the fit."""
     matrix, run = model.matrix.copy(), model.on(samples)
     matrix[model.order :, model.constant] += np.sum((samples.y - run.y) * samples.seen, axis=0) / samples.counts

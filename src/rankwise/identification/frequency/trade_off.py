@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rankwise.identification.frequency.modes import Modes
-from rankwise.identification.frequency.residues import least_nuclear_norms, lower_peak, reach
+from rankwise.identification.frequency.residues import least_nuclear_norms, lower_peak, pole_gains
 from rankwise.identification.frequency.units import Units
-from rankwise.identification.frequency.vector_fitting import PoleFit, fit_residues
+from rankwise.identification.frequency.vector_fitting import PoleFit, fit_constant
 from rankwise.results import Array, Progress
-from rankwise.solvers.spectral_sums import singular_values
 
 # The problem is solved this share inside the tolerance, which leaves room to drop the terms that the barrier keeps
 # just above zero. It is followed until those are the second share of the tolerance.
@@ -33,8 +32,8 @@ def trade_off(units: Units, start: PoleFit, tol: float, progress: Progress | Non
     ``start`` is strictly within ``tol``.
     """
     samples = units.samples
-    constant = lower_peak(samples, fit_residues(samples, np.zeros(0, complex)), None)
-    least, most = (float(singular_values(fit.errors).max()) for fit in (start, constant))
+    constant = lower_peak(samples, fit_constant(samples), None)
+    least, most = start.peak, constant.peak
     others = np.linspace(least, _PAST * most, _CURVE_POINTS + 1)[1:].tolist() if most > tol else []
     points = []
     for index, each in enumerate([tol, *others]):
@@ -50,7 +49,7 @@ def trade_off(units: Units, start: PoleFit, tol: float, progress: Progress | Non
 def _solved(units: Units, start: PoleFit, tol: float, least: float) -> Point:
     samples, scales = units.samples, _residue_scales(units, start.poles)
     room = min(_ROOM * tol, (tol - least) / 2)
-    weights = scales * np.max(reach(samples, start.poles) / scales)
+    weights = scales * np.max(pole_gains(samples, start.poles) / scales)
     fit, solved = least_nuclear_norms(samples, start, tol - room, weights, _RESOLUTION)
     modes = Modes.split(samples, fit, floor=room / (len(fit.poles) * min(fit.errors.shape[1:])))
     norm = _residue_scales(units, modes.poles) @ np.linalg.norm(modes.left, axis=1)
