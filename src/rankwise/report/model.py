@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigvals, expm
 
-from rankwise.lti.decomposition.minimal import connected_part
 from rankwise.lti.frequency import Response
 from rankwise.lti.simulation import powers
 from rankwise.lti.system import System, as_system, signal_names
@@ -169,6 +168,8 @@ def gain_listing(system: System, inputs: Sequence[str] | None = None, outputs: S
 
 def _dc_gain(system: System) -> Array:
     """Infinite for each pair with an integrator on a path from its input to its output."""
+    from rankwise.lti.decomposition.minimal import connected_part  # which the report of an identification never needs
+
     a, b, c, d, dt = system
     poles = np.linalg.eigvals(a)
     if rates(poles, dt).all():
