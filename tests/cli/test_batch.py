@@ -177,17 +177,35 @@ def test_a_cluster_gives_the_serial_results_also_when_a_worker_dies(cli, serial,
     assert contents("out") == serial
 
 
-def test_a_file_that_kills_a_worker_takes_no_other_with_it(cluster, monkeypatch):
-    def run_job(task):
-        time.sleep(0.2)
-        return job.Outcome(task.number, "done") if task.number else os._exit(137)
+def deadly_recipe(uses, deaths):
+    """It ends the first ``deaths`` workers that use it. Each use leaves a line in the file ``uses``."""
 
-    monkeypatch.setattr(on_cluster, "run_job", run_job)
-    cluster.scheduler.allowed_failures = 0
+    class Deadly:  # nested, so that it travels whole
+        @property
+        def inputs(self):
+            with uses.open("a") as stream:
+                stream.write("used\n")
+            if len(uses.read_text().split()) <= deaths:
+                os._exit(137)
+            raise rw.InputError("survived")
+
+    return Deadly()
+
+
+@pytest.mark.parametrize(
+    ("deaths", "retries", "error"),
+    [(1, 0, "survived"), (9, 3, job.KILLED)],
+    ids=["by chance", "always"],
+)
+def test_a_file_that_kills_a_worker_is_tried_twice_and_costs_no_other(cluster, tmp_path, deaths, retries, error):
+    cluster.scheduler.allowed_failures = retries
     cluster.scale(1)
-    jobs = [job.Job(number, "north/room.csv", None, {}) for number in range(2)]
+    uses = [tmp_path / "first", tmp_path / "second"]
+    recipes = [deadly_recipe(uses[0], deaths), deadly_recipe(uses[1], 0)]
+    jobs = [job.Job(number, "north/room.csv", recipe, {}) for number, recipe in enumerate(recipes)]
     outcomes = sorted(on_cluster.run_on_cluster(jobs, cluster.scheduler_address, rw.__version__))
-    assert outcomes == [(0, None, job.KILLED), (1, "done", "")]
+    assert [outcome.error for outcome in outcomes] == [error, "survived"]
+    assert [len(path.read_text().split()) for path in uses] == [2, 1]
 
 
 def test_a_worker_with_another_rankwise_or_none_stops_the_batch(cli, cluster):

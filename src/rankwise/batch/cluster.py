@@ -2,16 +2,16 @@
 
 import logging
 import time
+from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import Any
 
 from rankwise.batch.job import KILLED, Job, Outcome, run_job
 from rankwise.errors import InputError, RankwiseError
 from rankwise.io.source import read_bytes
 
-# Jobs in flight for each worker: one that runs, and one that waits so that the worker is never idle.
-_IN_FLIGHT = 2
 CONNECT_SECONDS = 10.0
 # A cluster that has no worker for this long is given up; a rerun goes on from there.
 PATIENCE_SECONDS = 120.0
@@ -58,8 +58,8 @@ class _Workers:
         self._ours, self._checked = ours, set[str]()
         _check_versions({"the scheduler": client.run_on_scheduler(version)}, ours)  # it unpacks each job too
 
-    def threads(self) -> int:
-        """How many jobs can run at once."""
+    def threads(self) -> dict[str, int]:
+        """How many jobs each worker can run at once, by its address."""
         threads: dict[str, int] = self._client.nthreads()
         if new := sorted(set(threads) - self._checked):
             versions = self._client.run(self._version, workers=new, on_error="ignore")
@@ -69,7 +69,7 @@ class _Workers:
             self._staffed_at = time.monotonic()
         elif time.monotonic() - self._staffed_at > PATIENCE_SECONDS:
             raise RankwiseError("The cluster has no worker; start one, and run the same command again to go on.")
-        return sum(threads.values())
+        return {address: count for address, count in threads.items() if address in self._checked}
 
 
 def _check_versions(versions: dict[str, str | None], ours: str) -> None:
@@ -84,46 +84,52 @@ def _check_versions(versions: dict[str, str | None], ours: str) -> None:
 
 
 def _feed(client: Any, workers: _Workers, jobs: Sequence[Job]) -> Iterator[Outcome]:
-    """Dask blames a worker's death on every job that it held, so each of those is then run alone."""
-    suspects = []
-    for outcome in _run(client, workers, jobs):
-        if outcome.error == KILLED and len(jobs) > 1:
-            suspects.append(outcome.number)
+    """A worker may die of a job, of another beside it, or of neither. So its jobs run again, last and each alone."""
+    suspects = set()
+    for outcome in _run(client, workers, jobs, alone=False):
+        if outcome.error == KILLED:
+            suspects.add(outcome.number)
         else:
             yield outcome
-    for job in jobs:
-        if job.number in suspects:
-            yield from _run(client, workers, [job])
+    yield from _run(client, workers, [job for job in jobs if job.number in suspects], alone=True)
 
 
-def _run(client: Any, workers: _Workers, jobs: Sequence[Job]) -> Iterator[Outcome]:
+def _run(client: Any, workers: _Workers, jobs: Sequence[Job], *, alone: bool) -> Iterator[Outcome]:
+    """Each job is tied to one free thread's worker, and is over if that goes.
+
+    Left to itself, Dask would give a fatal job to three more workers. A local cluster closes a worker for good if it
+    keeps dying, and no other job would then be run.
+    """
     from distributed import KilledWorker, wait
 
     waiting, threads = list(reversed(jobs)), workers.threads()
-    running: dict[Any, int] = {}
+    running: dict[Any, tuple[int, str]] = {}
     while waiting or running:
-        while waiting and len(running) < _IN_FLIGHT * threads:
+        free = Counter(dict.fromkeys(threads, 1) if alone else threads) - Counter(at for _, at in running.values())
+        for address in islice(free.elements(), len(waiting)):
             job = waiting.pop()
             try:
                 job = job._replace(source=read_bytes(job.source))
             except InputError as error:
                 yield Outcome(job.number, error=str(error))
             else:
-                running[client.submit(run_job, job, pure=False)] = job.number
+                running[client.submit(run_job, job, pure=False, workers=[address])] = job.number, address
         if running:
             with suppress(TimeoutError):
                 wait(list(running), timeout=_POLL_SECONDS, return_when="FIRST_COMPLETED")
         elif not threads:
             time.sleep(_POLL_SECONDS)
-        done = [future for future in running if future.done()]
-        threads = workers.threads()  # before any outcome is taken from a worker that joined late
-        for future in done:
-            try:
-                # If the worker dies before it hands the outcome over, this waits for the job to run again.
-                outcome = future.result(timeout=PATIENCE_SECONDS)
-            except KilledWorker:
-                outcome = Outcome(running[future], error=KILLED)
-            except TimeoutError:
-                continue
+        threads = workers.threads()
+        for future, (number, address) in list(running.items()):
+            outcome = Outcome(number, error=KILLED)
+            if address in threads:
+                if not future.done():
+                    continue
+                try:
+                    with suppress(KilledWorker):
+                        outcome = future.result(timeout=CONNECT_SECONDS)
+                except TimeoutError:  # the worker died before it handed the outcome over
+                    continue
             del running[future]
+            future.release()
             yield outcome
