@@ -40,9 +40,30 @@ def other_rate(log, rng):
     return log.assign(**{"time (s)": steps.cumsum()})
 
 
-def zeros_at_the_end(log, rng):
-    log.loc[len(log) - rng.integers(5, 30) :, ["u", "y"]] = 0
+def padded(log, rng):
+    log.loc[len(log) - rng.integers(5, 30) :, ["u", "y"]] = rng.choice([0, -1, 255])
     return log
+
+
+def dropouts(log, rng):
+    """Signals that stand well clear of zero, as pressures and temperatures do."""
+    log[["u", "y"]] += 30 * log[["u", "y"]].std()
+    log.loc[rng.choice(len(log), 3), ["u", "y"]] = 0
+    return log
+
+
+def shuffled(log, rng):
+    return log.sample(frac=1, random_state=rng)
+
+
+def coarse(log, rng):
+    """No fault: a converter of 4 to 10 bits that clips, and a plant that may start and end at rest."""
+    for name in "uy":
+        low, high = log[name].quantile([0.02, 0.98])
+        level = (high - low) / 2 ** rng.integers(4, 11) or 1.0
+        log[name] = level * (log[name].clip(low, high) / level).round()
+    rest = np.minimum(log.index, log.index[::-1]) < rng.choice([0, 10])
+    return log.assign(u=log["u"].mask(rest, log["u"].median()))
 
 
 def numbers_as_names(log, rng):
@@ -58,9 +79,11 @@ def long_form(log, rng):
 # Each fault, and what shows that the record is right in spite of it.
 FAULTS = {
     "An overload mark": (marked([9.9e37, -9.9e37, 1e38]), None),
-    "A placeholder": (marked([-999, 9999, -32768]), None),
+    "A placeholder": (marked([-999, 9999, -32768, -8888]), None),
     "A rate that changes": (other_rate, None),
-    "Zeros at the end, under a running clock": (zeros_at_the_end, None),
+    "One value at the end, under a running clock": (padded, None),
+    "Rows in which every signal drops to zero": (dropouts, None),
+    "Rows in no order": (shuffled, lambda record: record.dt and len(record.starts) == 1),
     "Numbers as names": (numbers_as_names, lambda record: "column 1" not in record.frame),
     "Long form": (long_form, lambda record: "y" in record.frame),
 }
@@ -81,6 +104,7 @@ def main():
     sound = {
         "None": [read(log) for log in logs],
         "None, without header or time": [read(log[["u", "y"]], header=False) for log in logs],
+        "None, rounded and clipped": [read(coarse(log.copy(), np.random.default_rng(k))) for k, log in enumerate(logs)],
         "None, in measured records": [rw.read(path) for path in sorted(SHARED.glob("data/*/*.[cd][sa][vt]"))],
     }
     for name, records in sound.items():

@@ -28,8 +28,10 @@ def cases():
     yield "jitter, and 1 % of rows dropped", jittered[rng.random(ROWS) > 0.01].to_csv(index=False), {}
     stamps = np.datetime_as_string(np.datetime64("2024-03-05T00:00:00") + np.arange(ROWS).astype("m8[s]"))
     dated = signals.assign(time=stamps).to_csv(index=False)
-    yield "dates, which pandas leaves as text", dated, {}
-    yield "dates, which pandas parses", dated, {"parse_dates": ["time"]}
+    yield "ISO dates, which pandas leaves as text", dated, {}
+    yield "ISO dates, which pandas parses", dated, {"parse_dates": ["time"]}
+    dotted = signals.assign(time=pd.to_datetime(stamps).strftime("%d.%m.%Y %H:%M:%S")).to_csv(index=False)
+    yield "dates with the day first, which pandas parses", dotted, {"parse_dates": ["time"], "dayfirst": True}
 
 
 def cpu_seconds(call):

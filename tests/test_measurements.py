@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import rankwise as rw
 from rankwise.checks import as_number, as_period
+from rankwise.lti.system import as_system
 from rankwise.measurements import as_experiments, as_measurements, close_input_gaps
 
 N = 120
@@ -20,6 +21,8 @@ INDEXES = {
     "dates": (DATES, 60),
     "over a change to summer time": (DATES.tz_localize("UTC").tz_convert("Europe/Berlin"), 60),
     "dates as text": (DATES.astype(str), 60),
+    "times of day": (pd.Index(DATES.time), 60),
+    "under the key of a run": (pd.MultiIndex.from_product([["run"], DATES]), 60),
     "periods": (DATES.to_period(), 60),
     "durations": (pd.to_timedelta(20 * K, "ms"), 0.02),
     "numbers": (pd.Index(3 + 0.1 * K), None),
@@ -73,6 +76,21 @@ def test_row_numbers_that_differ_give_a_warning():
 )
 def test_an_index_that_is_no_clock_leaves_the_rows_alone(first, second):
     assert_signals(as_measurements(pd.Series(Y, first), pd.Series(U, second)), Y, U)
+
+
+def test_times_as_text_that_is_not_read_give_a_warning():
+    with pytest.warns(rw.DataWarning, match="to_datetime"):
+        assert_signals(as_measurements(pd.Series(Y, DATES.strftime("%d/%m/%Y %H:%M")), U), Y, U)
+
+
+def test_an_index_of_arrows_types():
+    pytest.importorskip("pyarrow")
+    assert as_measurements(pd.Series(Y, pd.Index(DATES, dtype="timestamp[ns][pyarrow]")), U).dt == 60
+
+
+def test_shuffled_rows_are_sorted_by_their_seconds():
+    log = pd.DataFrame({"u": U, "y": Y}, 0.5 * K).sample(frac=1, random_state=0)
+    assert_signals(as_measurements(log["y"], log["u"]), Y, U)
 
 
 def test_zones_are_compared_in_utc():
@@ -140,6 +158,14 @@ def test_columns_go_by_name_or_by_a_position_that_no_name_contradicts():
 )
 def test_a_period_in_any_form(value):
     assert as_period(value, "dt") == 0.5
+    assert as_system(([[0.5]], [[1]], [[1]], [[0]], value), "model").dt == 0.5
+    assert as_system(([0.1], [0.5, 0.2], 1, value), "model").dt == 0.5
+
+
+def test_a_frequency_fit_takes_a_timedelta():
+    hertz = np.linspace(0.01, 0.9, 20)
+    fit = rw.identify_frequency(hertz, 1 / (np.exp(1j * np.pi * hertz) - 0.5), order=1, dt=pd.Timedelta("500ms"))
+    assert (fit.model.dt, fit.model.poles()) == (0.5, pytest.approx([0.5]))
 
 
 @pytest.mark.parametrize(

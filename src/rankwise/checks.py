@@ -88,7 +88,7 @@ def as_number(
     return number
 
 
-def as_period(value: Any, name: str) -> float:
+def as_period(value: Any, name: str, *, zero_ok: bool = False) -> float:
     """A positive time in seconds, from a number, a timedelta of NumPy, pandas or Python, or a pandas frequency."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
@@ -103,7 +103,7 @@ def as_period(value: Any, name: str) -> float:
             value = value.nanos / 1e9
     except (TypeError, ValueError, AttributeError):
         raise InputError(f"{name} must have a fixed length in seconds, and {value!r:.60} has none.") from None
-    return as_number(value, name, above=0)
+    return as_number(value, name, least=0) if zero_ok else as_number(value, name, above=0)
 
 
 def as_integer(value: Any, name: str, *, least: int | None = 0, most: int | None = None) -> int:

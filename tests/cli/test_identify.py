@@ -123,7 +123,7 @@ def test_exit_status(cli, monkeypatch, failure, status):
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr("rankwise.io.setpoints.read_signals", fail)
+    monkeypatch.setattr("rankwise.io.signals.read_signals", fail)
     assert cli("identify", "log.csv").exit_code == status
 
 

@@ -2,6 +2,7 @@
 
 import io
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -153,10 +154,178 @@ def test_one_row_that_pads_the_end():
     assert_log(read(text(LOG.assign(time=DATES)) + "1970-01-01 00:00:00,0,0\n" * 30), 3600)
 
 
-def test_zeros_under_a_running_clock():
-    with pytest.warns(rw.DataWarning, match="last 20 rows.*--to"):
-        read(LOG.assign(u=U * (K < 100), y=Y * (K < 100)))
+@pytest.mark.parametrize("counter", [{}, {"n": K, "rig": 7}], ids=["alone", "beside a counter"])
+@pytest.mark.parametrize("fill", [(0, 0), (-1, -1), (255, 1), (U[99], Y[99])], ids=str)
+def test_padding_under_a_running_clock(fill, counter):
+    padded = LOG.assign(u=np.where(K < 100, U, fill[0]), y=np.where(K < 100, Y, fill[1]), **counter)
+    with pytest.warns(rw.DataWarning, match="last 2[01] rows.*--to"):
+        read(padded)
+
+
+def test_a_signal_that_settles_or_starts_from_rest_is_not_padded():
     assert len(read({"time": T, "u": 1.0 * (K > 9), "y": np.maximum(K - 10, 0)}).frame) == 120
+    assert len(read({"time": T, "u": 1.0 * (K < 9), "y": (0.9**K).round(4)}).frame) == 120
+
+
+@pytest.mark.parametrize("lost", [K < 9, (K > 40) & (K < 50), K == 60], ids=["first", "within", "one"])
+def test_rows_in_which_every_signal_drops_out(lost):
+    log = LOG.assign(time=T + 1, u=np.where(lost, 0, U + 50), y=np.where(lost, 0, Y + 50))
+    with pytest.warns(rw.DataWarning, match="--missing=0"):
+        read(log)
+    assert_log(read(log, missing=0), y=np.where(lost, np.nan, Y + 50))
+
+
+def test_rows_of_zeros_beside_a_counter():
+    rows = pd.DataFrame(np.pad(LOG, ((0, 30), (0, 0))), columns=LOG.columns)
+    assert_log(read(rows.assign(n=rows.index)))
+
+
+@pytest.mark.parametrize("marks", [(-127, -127), (8888, 8888), (-99.9, Y[70]), (-9999, 9999), (-9999, -7999)], ids=str)
+def test_a_loggers_own_marks_are_named(marks):
+    with pytest.warns(rw.DataWarning, match="--missing") as caught:
+        read(LOG.assign(y=np.select([K == 7, K == 70], marks, Y)))
+    assert len(caught) == len(set(marks) - {Y[70]})
+
+
+@pytest.mark.parametrize("order", ["none", "as text", "by value"])
+def test_rows_out_of_order_are_sorted(order):
+    rows = {"none": np.random.default_rng(0).permutation(K), "as text": np.argsort(T.astype(str))}
+    log = LOG.iloc[rows.get(order, np.argsort(U, kind="stable"))]
+    assert_log(read(log))
+    assert_log(read(pd.concat([log, log[:1]]) if order == "none" else log))
+
+
+def test_long_form_in_no_order():
+    assert_log(read(long_form().sample(frac=1, random_state=0)))
+
+
+def test_a_time_that_is_passed_over_is_named():
+    durations = np.random.default_rng(0).normal(5, 1, 120).round(1)
+    for times in (durations, DATES.strftime("day %j, hour %H")):
+        with pytest.warns(rw.DataWarning, match="evenly spaced.*--time none"):
+            assert read({"time": times, "y": Y}).dt is None
+    assert read({"response time": durations, "y": Y}).dt is None
+
+
+@pytest.mark.parametrize("stray", [0, 9e4])
+def test_one_stray_stamp_costs_one_row(stray):
+    assert_log(read(LOG.assign(time=np.where(K == 70, stray, T))), y=np.where(K == 70, np.nan, Y))
+
+
+def test_rows_that_are_stamped_in_bursts():
+    with pytest.warns(rw.DataWarning, match="15 experiments.*--time none"):
+        read({"time": K // 8 * 0.08 + K % 8 * 1e-4, "y": Y})
+
+
+def stamps(start, step, form):
+    return pd.date_range(f"2024-03-05 {start}", periods=len(LOG), freq=pd.Timedelta(seconds=step)).strftime(form)
+
+
+CLOCKS = {
+    "minutes that wrap": ("time", stamps("8:59", 1, "%M:%S"), 1),
+    "minutes that wrap later": ("time", stamps("8:10", 30, "%M:%S"), 30),
+    "minutes with fractions": ("time", stamps("8:59:50", 0.5, "%M:%S.%f"), 0.5),
+    "minutes by name": ("Time (mm:ss)", stamps("8:00", 1, "%M:%S"), 1),
+    "hours": ("time", stamps("8:00", 60, "%H:%M"), 60),
+    "hours past midnight": ("time", stamps("0:00", 1800, "%H:%M"), 1800),
+    "12 hours": ("time", stamps("11:00", 900, "%I:%M:%S"), 900),
+    "12 hours with dates": ("time", stamps("11:00", 900, "%Y-%m-%d %I:%M:%S"), 900),
+    "no leading zeros": ("time", [f"2024/3/5 8:{k // 60}:{k % 60}" for k in K], 1),
+    "a zone's name": ("time", stamps("8:00", 1, "%Y-%m-%d %H:%M:%S CET"), 1),
+    "dashes": ("time", stamps("8:00", 1, "%Y-%m-%d-%H:%M:%S"), 1),
+    "days of a test": ("time", [f"{k // 24}d {k % 24:02}:00:00" for k in K], 3600),
+    "days of .NET": ("time", [f"{k // 24}.{k % 24:02}:00:00" for k in K], 3600),
+    "hhmmss": ("UTC", stamps("23:58", 2, "%H%M%S.00"), 2),
+    "yyyymmdd": ("date", stamps("0:00", 86_400, "%Y%m%d"), 86_400),
+    "yyyymmddhh": ("MESS_DATUM", stamps("8:00", 3600, "%Y%m%d%H"), 3600),
+    "yyyymmddhhmmss": ("timestamp", stamps("8:00", 1, "%Y%m%d%H%M%S"), 1),
+    "16 bits": ("time_ms", (62_000 + 50 * K) % 2**16, 0.05),
+    "32 bits": ("micros", (4000 * K - 200_000) % 2**32, 0.004),
+    "seconds of the day": ("Time (s)", (86_350 + K) % 86_400, 1),
+    "ticks of .NET": ("timestamp", 638_450_000_000_000_000 + 10**7 * K, 1),
+    "ticks of Windows": ("timestamp", 133_540_000_000_000_000 + 10**7 * K, 1),
+    "hours as a suffix": ("time_h", K / 4, 900),
+    "an abbreviation": ("Time (min.)", K / 4, 15),
+    "a scaled unit": ("Time [10ms]", 2 * K, 0.02),
+    "picoseconds": ("Time (ps)", 2.5 * K, 2.5e-12),
+    "an index of pandas": ("", T, 0.5),
+}
+
+
+@pytest.mark.parametrize(("name", "times", "step"), CLOCKS.values(), ids=CLOCKS)
+def test_clocks_as_instruments_write_them(name, times, step):
+    assert_log(read({name: times, "u": U, "y": Y}), step)
+
+
+@pytest.mark.parametrize(
+    ("name", "times", "unit", "step"),
+    [("time", stamps("0:00", 1, "%M:%S"), "s", 1), ("time", 0.35 + K / 1440, "d", 60), ("Time (m)", K / 4, "min", 15)],
+    ids=["a stopwatch", "shares of a day", "an unknown unit"],
+)
+def test_a_clock_in_doubt_names_the_flag_that_settles_it(name, times, unit, step):
+    with pytest.warns(rw.DataWarning, match="--time-unit"):
+        read({name: times, "y": Y})
+    assert_log(read({name: times, "y": Y}, time_unit=unit), step, y=Y)
+
+
+@pytest.mark.parametrize("cell", ["5", "now", "2024-03-05T08:00:07x", "2024-03-05T08:00:70"])
+def test_a_bad_cell_among_iso_stamps(cell):
+    with pytest.raises(rw.InputError, match="line 9"):
+        read({"time": np.where(K == 7, cell, stamps("8:00", 1, "%Y-%m-%dT%H:%M:%S")), "y": Y})
+
+
+def test_iso_stamps_whose_zone_changes():
+    times = np.where(K < 60, stamps("8:00", 1, "%Y-%m-%dT%H:%M:%S+00:00"), stamps("9:00", 1, "%Y-%m-%dT%H:%M:%S+01:00"))
+    assert_log(read({"time": times, "y": Y}), 1, y=Y)
+
+
+def test_runs_that_restart_do_not_wrap():
+    assert read({"time": np.tile(545 * K, 2), "y": np.tile(Y, 2)}, time_unit="s").starts == (0, 120)  # nearly 2**16
+    assert read(pd.concat([LOG] * 6)).starts == tuple(range(0, 720, 120))
+    assert read({"time": np.tile(stamps("0:00", 0.5, "%M:%S.%f"), 2), "y": np.tile(Y, 2)}).starts == (0, 120)
+
+
+def test_the_time_within_a_step_does_not_outrank_the_total():
+    total = stamps("0:00", 1, "%H:%M:%S")
+    assert_log(read({"Time": total[K % 30], "Total Time": total, "u": U, "y": Y}), 1)
+
+
+@pytest.mark.parametrize(
+    ("setting", "period"),
+    [
+        ("Sample rate: 1,000 Hz", 1e-3),
+        ("Sample rate: 10 000 Hz", 1e-4),
+        ("Sample rate: 2 kSPS", 5e-4),
+        ("Sample rate: 100 mHz", 10),
+        ("Sample rate: 100 ms", 0.1),
+        ("Sample rate,100,100", 0.01),
+        ("Sample interval: 1/50 s", 0.02),
+        ("Sample interval: 00:00:10", 10),
+        ("Sample interval: 1:30", None),
+        ("Logging interval: 5 minutes", 300),
+        ("sample_interval_ms=20", 0.02),
+    ],
+)
+def test_stated_periods(setting, period):
+    assert read(text({"u": U, "y": Y}, f"{setting}\n")).dt == pytest.approx(period)
+
+
+def test_a_stated_rate_follows_the_files_decimal_mark():
+    assert read(text({"u": U, "y": Y}, "Sample rate: 1.000 Hz\n", sep=";", decimal=",")).dt == 1e-3
+    assert read(text({"u": U, "y": Y}, "Sample rate: 1.000 Hz\n")).dt == 1
+
+
+def test_records_and_packed_numbers_in_hdf5(tmp_path):
+    with h5py.File(tmp_path / "log.h5", "w") as file:
+        file["log"] = np.rec.fromarrays([T, U], names="time,u")
+        file["y"] = np.where(K == 7, -1, np.round(1e5 * (Y + 99))).astype("i4")
+        file["y"].attrs.update(scale_factor=1e-5, add_offset=-99.0, _FillValue=-1)
+    assert_log(rw.read(tmp_path / "log.h5"), **{"log.u": U, "y": np.where(K == 7, np.nan, Y)})
+
+
+def test_timedeltas_in_npz(tmp_path):
+    np.savez(tmp_path / "log.npz", t=(500 * K).astype("m8[ms]"), u=U, y=Y)
+    assert_log(rw.read(tmp_path / "log.npz"))
 
 
 @pytest.mark.parametrize("other", [0.05, 1.0, 5.0, 100.0])
@@ -286,6 +455,8 @@ def test_what_is_not_long_form():
     with pytest.warns(rw.DataWarning, match="--tag 2"):
         read(long_form("a", "b"))
     assert_log(read(long_form("a", "b"), tag="a"))
+    with pytest.warns(rw.DataWarning, match="--tag 2"):
+        read(long_form("probe", "mean").assign(peak=lambda rows: rows["mean"] + 1))
 
 
 def test_a_tag_that_is_logged_on_change():

@@ -1,7 +1,7 @@
 """One file of a batch, from its bytes to the text of its model file. This is all that a worker runs."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from rankwise.errors import RankwiseError
@@ -56,20 +56,18 @@ def run_job(job: Job) -> Outcome:
 
 
 def _model_text(job: Job) -> str:
-    from dataclasses import replace
-
     from rankwise.identification.identify import identify, identify_process
     from rankwise.identification.result.score import GRADES, score
     from rankwise.io.models import model_json
-    from rankwise.io.setpoints import read_loop
+    from rankwise.io.signals import read_signals
     from rankwise.threads import one_thread
 
     recipe = job.recipe
-    signals, setpoint = read_loop([job.source], recipe.inputs, recipe.outputs, recipe.setpoints, recipe.reading)
+    signals = read_signals([job.source], recipe.inputs, recipe.outputs, recipe.reading, recipe.setpoints)
     method: Any = identify_process if "form" in recipe.settings else identify
     # One thread each: files are the unit of parallel work, and the rounding then doesn't depend on the machine's cores.
     with one_thread(True):
-        fit = method(signals.y, signals.u, dt=signals.dt or 1.0, setpoint=setpoint, **recipe.settings)
+        fit = method(signals.y, signals.u, dt=signals.dt or 1.0, setpoint=signals.setpoint, **recipe.settings)
         scored = score(fit)
     assert scored is not None  # a fresh identification has its record
     poles, gain = fit.poles().value, fit.dc_gain().value

@@ -48,10 +48,9 @@ def identify(
         _refuse_linear_flags(model, plant)
     settings = plant.settings(model)
     as_jobs(n_jobs)
-    from rankwise.io.setpoints import read_loop
     from rankwise.io.signals import check_period, read_signals
 
-    signals, setpoint = read_loop(files, *columns.roles, plant.setpoint or [], vars(reading))
+    signals = read_signals(files, *columns.roles, vars(reading), plant.setpoint or [])
     if "form" in settings and signals.u is None:
         raise InputError("A process model needs an input; name it with -u, or leave out --process and --form.")
     if nonlinear and signals.u is None:
@@ -62,7 +61,7 @@ def identify(
         if _repeats(other, signals):
             other.warnings.append(f"{validate} repeats samples that are fitted, so expect a lower fit on new data.")
     source = Path(files[0]).name + f" and {len(files) - 1} more" * (len(files) > 1)
-    settings = {"delay": model.delay} if nonlinear else {**settings, "setpoint": setpoint}
+    settings = {"delay": model.delay} if nonlinear else {**settings, "setpoint": signals.setpoint}
     identify_signals(signals, other, source, settings, delivery, nonlinear=nonlinear)
 
 

@@ -220,7 +220,12 @@ def _hdf5(content: Content) -> Iterator[tuple[str, Any]]:
             array = values(node).T if matlab else values(node)  # MATLAB stores columns first
             if node.attrs.get("MATLAB_class") in (b"char", "char"):
                 array = np.array(["".join(map(chr, row)) for row in np.atleast_2d(array)])
-            yield key, array
+            if "scale_factor" in node.attrs or "add_offset" in node.attrs:  # netCDF's packed numbers
+                array = np.where(array == node.attrs.get("_FillValue", np.nan), np.nan, array)
+                array = array * node.attrs.get("scale_factor", 1.0) + node.attrs.get("add_offset", 0.0)
+            yield from (
+                ((f"{key}.{name}", array[name]) for name in array.dtype.names) if array.dtype.names else [(key, array)]
+            )
 
     with h5py.File(io.BytesIO(content.data), "r") as file:
         yield from fields(file, "", 0)

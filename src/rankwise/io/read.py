@@ -14,6 +14,7 @@ from rankwise.io.marks import blank_overloads
 from rankwise.io.source import Content, Source
 from rankwise.io.table import Clock, Kind, Table
 from rankwise.io.table.names import UNIT_SECONDS
+from rankwise.io.timing.columns import unused_time
 from rankwise.io.timing.numbers import even_step
 from rankwise.io.timing.stated import block_starts, stated_period
 from rankwise.io.timing.tracks import Timing, arrange, clocks_of, tracks_of
@@ -208,7 +209,12 @@ def _untimed(table: Table, indices: list[int], timing: Timing) -> Aligned:
             found.warnings += [
                 f"{table.names[index]} has {len(column)} of the {rows} rows, and no time; taken as the first."
             ] * bool(len(column))
-    found.warnings += _skipped_row_numbers(table) if timing.time is None else []
+    if timing.time is None:
+        found.warnings += _skipped_row_numbers(table)
+        if cause := unused_time(table):
+            found.warnings.append(
+                f"{cause}, so the rows were taken as evenly spaced; if they are, give --time none and --dt."
+            )
     if stated:
         found.notes.append(f"The sampling period, {stated[0]:.6g} s, comes from the setting {stated[1]!r}.")
         if stated[0] == 1 and stated[1].lower() == "delta_x" and not timing.dt:

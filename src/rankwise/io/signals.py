@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,10 +24,11 @@ _ROLE_NAMES = {
 
 
 class Signals(NamedTuple):
-    """One DataFrame for each experiment. ``u`` is ``None`` without inputs, and ``dt`` if no file tells."""
+    """One DataFrame for each experiment. ``u`` and ``setpoint`` are ``None`` if absent, and ``dt`` if no file tells."""
 
     y: list[Any]
     u: list[Any] | None
+    setpoint: list[Any] | None
     dt: float | None
     notes: list[str]
     warnings: list[str]
@@ -87,9 +89,11 @@ def _is_idle(values: Any) -> bool:
     return bool((steps == 0).all() or (steps == 1).all())
 
 
-def choose_roles(table: Table, inputs: Sequence[str], outputs: Sequence[str]) -> tuple[list[int], list[int]]:
-    """The inputs and outputs that were asked for. Where no outputs were, the names must leave no doubt."""
-    u, y = table.find_all(inputs), table.find_all(outputs)
+def _roles(
+    table: Table, inputs: Sequence[str], outputs: Sequence[str], setpoints: Sequence[str]
+) -> tuple[list[int], list[int], list[int]]:
+    """The columns that were asked for. Where no outputs were, the names must leave no doubt."""
+    u, y, references = map(table.find_all, (inputs, outputs, setpoints))
     if not outputs:
         named_u, y = named_roles(table)
         u = u if inputs else named_u
@@ -106,37 +110,42 @@ def choose_roles(table: Table, inputs: Sequence[str], outputs: Sequence[str]) ->
     both = [*u, *y]
     if twice := [index for index in both if both.count(index) > 1]:
         raise InputError(f"Column {table.listing(twice[:1])} is named twice in -u and -y; name each column once.")
-    return u, y
+    if references and not u:
+        raise InputError("--setpoint belongs to a loop; name the controller's output with -u, or leave --setpoint out.")
+    if twice := [index for index in references if [*both, *references].count(index) > 1]:
+        raise InputError(f"Column {table.listing(twice[:1])} is named twice; --setpoint takes a column of its own.")
+    return u, y, references
 
 
 def read_signals(
-    sources: Sequence[Source | Content], inputs: Sequence[str], outputs: Sequence[str], options: Mapping[str, Any]
+    sources: Sequence[Source | Content],
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    options: Mapping[str, Any],
+    setpoints: Sequence[str] = (),
 ) -> Signals:
     """The experiments in all ``sources``, under the first one's names. ``options`` are arguments of ``read``."""
-    signals, first = Signals([], [], None, [], []), ""
-    names: list[list[str]] = []
+    frames, notes, warnings = list[Any](), list[str](), list[str]()
+    names, first, dt = list[list[str]](), "", None
     for source in sources:
-        table = open_table(source, {**options, "wanted": [*inputs, *outputs] if outputs else ()})
-        u, y = choose_roles(table, inputs, outputs)
-        record = open_record(table, [*u, *y], options, y)
+        table = open_table(source, {**options, "wanted": [*inputs, *outputs, *setpoints] if outputs else ()})
+        roles = _roles(table, inputs, outputs, setpoints)
+        record = open_record(table, [*chain(*roles)], options, roles[1])
         if not names:
-            names, first = [[table.names[index] for index in part] for part in (u, y)], table.name
-            signals = signals._replace(dt=record.dt, u=[] if u else None)
-        if [len(u), len(y)] != [len(part) for part in names]:
+            names, first = [[table.names[index] for index in part] for part in roles], table.name
+        if [*map(len, roles)] != [*map(len, names)]:
             raise InputError(f"{table.name} has other inputs and outputs than {first}; name them with -u and -y.")
-        check_period(record.dt, signals.dt, table.name, first)
-        signals = signals._replace(dt=signals.dt or record.dt)
+        check_period(record.dt, dt, table.name, first)
+        dt = dt or record.dt
         # Files without -u and -y may hold the same names in another order.
-        if {table.names[index] for index in [*u, *y]} != {*names[0], *names[1]} or outputs:
-            record.frame.columns = [*names[0], *names[1]]
-        for frame in record.experiments:
-            signals.y.append(frame[names[1]])
-            if signals.u is not None:
-                signals.u.append(frame[names[0]])
+        if outputs or {*record.frame} != {*chain(*names)}:
+            record.frame.columns = [*chain(*names)]
+        frames += record.experiments
         prefix = f"{table.name}: " * (len(sources) > 1)
-        signals.notes.extend(prefix + note for note in record.notes)
-        signals.warnings.extend(prefix + warning for warning in [*record.warnings, sweep_advice(table)] if warning)
-    return signals
+        notes += [prefix + note for note in record.notes]
+        warnings += [prefix + warning for warning in [*record.warnings, sweep_advice(table)] if warning]
+    u, y, setpoint = ([frame[part] for frame in frames if part] for part in names)
+    return Signals(y, u or None, setpoint or None, dt, notes, warnings)
 
 
 def check_period(dt: float | None, expected: float | None, name: str, other: str) -> None:

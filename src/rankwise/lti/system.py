@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rankwise.checks import as_array, as_number
+from rankwise.checks import as_array, as_period
 from rankwise.errors import InputError
 from rankwise.lti.transfer import from_polynomials, from_roots
 from rankwise.results import Array
@@ -58,7 +58,7 @@ def as_system(model: Any, name: str = "model", *, sparse_ok: bool = False) -> Sy
     if d.shape != shape and not (d.ndim < 2 and 1 in shape and d.size == max(shape)):
         raise InputError(f"D of {name} has shape {d.shape}; B and C make it {shape}.")
     if dt is not True:
-        dt = as_number(dt or 0.0, f"dt of {name}", least=0)
+        dt = as_period(dt or 0.0, f"dt of {name}", zero_ok=True)
     return System(a, b, c, d.reshape(shape), dt)
 
 
@@ -113,7 +113,7 @@ def _parts(model: Any, name: str) -> tuple[Any, ...]:
 def _is_roots_tuple(parts: Sequence[Any], name: str) -> bool:
     """Whether four parts are SciPy's ``(zeros, poles, gain, dt)``: two flat lists, a number and a period."""
     try:
-        if [np.ndim(part) for part in parts] != [1, 1, 0, 0] or not parts[3] > 0:
+        if [np.ndim(part) for part in parts] != [1, 1, 0, 0] or not (parts[3] is True or as_period(parts[3], "dt")):
             return False
     except (TypeError, ValueError):  # ragged or not numbers, which the checks on the matrices will say
         return False

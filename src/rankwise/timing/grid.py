@@ -22,6 +22,9 @@ LONGEST_GAP = 50
 SLIP = 3
 # A clock may run backward, in restarts and slips, in at most this share of its steps.
 BACKWARD_SHARE = 0.2
+# Rows in no order are one record, and not several, if under this share of their stamps repeat.
+_REPEATED_SHARE = 0.05
+_SHORT_EXPERIMENT = 30
 # Stamps lie on a grid if 99 % of them are within this share of a step from it.
 _NEAR_GRID = 0.45
 # Steps that each differ this little from whole periods are taken as even, however far they drift in sum.
@@ -43,6 +46,7 @@ _NONE = np.zeros(0, int)
 
 _NOTES = {
     "unstamped": "Dropped {} without a time.",
+    "stray": "Dropped {} whose time stamp lay far from those before and after it.",
     "sorted": "Put {} back in the order of time.",
     "duplicate": "Dropped {} that repeated the row before.",
     "padding": "Dropped {} that padded the end of the record.",
@@ -89,8 +93,8 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
     rows = np.flatnonzero(np.isfinite(seconds))
     counts["unstamped"] = len(seconds) - len(rows)
     steps = np.diff(seconds[rows] if counts["unstamped"] else seconds)
-    if is_shuffled(seconds[rows]):
-        rows, breaks = rows[np.argsort(seconds[rows])], []
+    if is_shuffled(seconds[rows] if counts["unstamped"] else seconds):
+        rows, breaks = rows[np.argsort(seconds[rows], kind="stable")], []
         steps = np.diff(seconds[rows])
         notes.append("The rows stand in no order, and were sorted by their time.")
     elif (steps < 0).sum() > (steps > 0).sum():
@@ -99,6 +103,9 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
     if not (steps > 0).any():
         return None
     step = usual_step(steps)
+    if (strays := _strays(steps, step)).size:
+        counts["stray"], rows = len(strays), np.delete(rows, strays)
+        steps = np.diff(seconds[rows])
     cuts = np.flatnonzero((steps < -SLIP * step) | (steps > LONGEST_GAP * step)) + 1
     cuts = np.union1d(cuts, np.searchsorted(rows, breaks)).astype(int)
     parts = [_increasing(seconds, part, step, same_rows, counts) for part in np.split(rows, cuts) if part.size]
@@ -134,6 +141,8 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
         notes.append(f"The stamps jitter by up to {jitter * dt:.2g} s; each row was moved to its nearest grid point.")
     if fault := _rate_change(steps, step) or _mostly_gaps(lower):
         warnings.append(f"{fault}; choose a stretch with --from and --to, or one step for all with --resample.")
+    elif len(parts) > 1:
+        warnings += _fragments([len(part) for part, _ in parts])
     if len(parts) > 1:
         notes.append(f"The time restarts or pauses, which makes {len(parts)} experiments.")
     starts = np.cumsum([0, *(len(piece[0]) for piece in pieces[:-1])]).tolist()
@@ -141,10 +150,38 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
 
 
 def is_shuffled(seconds: Array) -> bool:
-    """Whether distinct stamps jump to and fro too often for restarts and slips, as an unsorted query leaves them."""
+    """Whether the stamps are those of one clock in another order, as a query or a sort by value leaves them."""
     steps = np.diff(seconds)
     fewer, more = sorted([np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)])
-    return bool(fewer > max(BACKWARD_SHARE * more, SLIP) and len(np.unique(seconds)) == len(seconds))
+    if not fewer:
+        return False
+    in_order = np.diff(np.sort(seconds))
+    if fewer > max(BACKWARD_SHARE * more, SLIP):  # too often for restarts and slips
+        return bool(np.mean(in_order == 0) < _REPEATED_SHARE)
+    # After a restart the same instants come again, or fall between the earlier ones, or lie far from them.
+    step = usual_step(np.abs(steps))
+    restarts = min(steps.max(), -steps.min()) > SLIP * step or np.abs(steps).max() > LONGEST_GAP * step
+    return bool(restarts and 0.6 * step < in_order.min() <= in_order.max() <= LONGEST_GAP * step)
+
+
+def _strays(steps: Array, step: float) -> Array:
+    """The single rows, such as one of zeros, after which the time goes on where it was."""
+    back = np.flatnonzero(steps < -SLIP * step)
+    rows = np.union1d(back, back + 1)
+    rows = rows[(rows > 0) & (rows < len(steps))]
+    across = steps[rows - 1] + steps[rows]
+    return np.asarray(rows[(across > 0) & (across <= SLIP * step)])
+
+
+def _fragments(lengths: list[int]) -> list[str]:
+    """Nobody runs experiments of a few samples, so the clock that gives them is faulty, or stamps rows in bursts."""
+    short = sum(length < _SHORT_EXPERIMENT for length in lengths)
+    if not (short > SLIP or min(lengths) == 1):
+        return []
+    return [
+        f"The time stamps cut the record into {len(lengths)} experiments, the shortest with {min(lengths)} of its "
+        f"{sum(lengths)} rows; if the rows are evenly spaced, give --time none and --dt."
+    ]
 
 
 def _rate_change(steps: Array, step: float) -> str:

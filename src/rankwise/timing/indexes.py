@@ -10,9 +10,10 @@ from rankwise.errors import InputError
 from rankwise.results import Array
 from rankwise.timing.alignment import align
 from rankwise.timing.grid import BACKWARD_SHARE, SLIP, is_shuffled
-from rankwise.timing.track import Stalled, Track
+from rankwise.timing.track import Stalled, Track, own_period
 
 _TIMES = ("dates", "dates with a zone", "durations")
+_TIME_AS_TEXT = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d\d")
 
 
 class Paired(NamedTuple):
@@ -59,7 +60,15 @@ def paired(signals: Mapping[str, Array], given: Mapping[str, Any]) -> Paired | N
         if not lenders:
             return None
         clocks = {name: lenders[0]} | clocks
-    return None if first.kind == "labels" else _on_one_grid(signals, clocks, first)
+    if first.kind != "labels":
+        return _on_one_grid(signals, clocks, first)
+    if not len(first.index) or not _TIME_AS_TEXT.search(str(first.index[0])):
+        return None
+    doubt = (
+        f"The index of {leader} holds times as text, which were not used, so any rows that are missing were closed up; "
+        "convert it with pd.to_datetime, or pass .to_numpy()."
+    )
+    return Paired(dict(signals), None, (), None, [], [doubt])
 
 
 def _on_one_grid(signals: Mapping[str, Array], clocks: Mapping[str, _Clock], first: _Clock) -> Paired:
@@ -92,6 +101,7 @@ def _on_one_grid(signals: Mapping[str, Array], clocks: Mapping[str, _Clock], fir
 def _for_pandas(sentence: str, timed: bool) -> str:
     """A sentence on a file's clock, with pandas' remedies in place of flags, and no unit where there is none."""
     sentence = sentence.replace("--from and --to", ".loc").replace("--resample", ".resample()")
+    sentence = sentence.replace("give --time none and --dt", "pass .to_numpy() and dt")
     return sentence if timed else re.sub(r"(?<=\d) s\b", "", sentence)
 
 
@@ -133,9 +143,16 @@ def _counts_rows(clock: _Clock, rows: int) -> bool:
 def _clock(index: Any) -> _Clock:
     import pandas as pd
 
+    # As pd.concat leaves several runs: their keys, and then their times.
+    if index.nlevels > 1 and (inner := index.get_level_values(-1)).dtype.kind in "Mmf":
+        index = inner
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    elif index.inferred_type in ("datetime", "date", "string") and index.dtype.kind != "M":
+    elif index.dtype.kind in "Mm":  # also Arrow's types
+        index = pd.DatetimeIndex(index) if index.dtype.kind == "M" else pd.TimedeltaIndex(index)
+    elif index.inferred_type == "time":
+        index = pd.to_timedelta(index.astype(str), errors="coerce")
+    elif index.inferred_type in ("datetime", "date", "string"):
         index = _as_dates(index)
     if len(index.dropna() if index.nlevels == 1 else ()) < 2 or index.dtype.kind not in "Mmiuf":
         return _Clock("labels", index)
@@ -145,6 +162,9 @@ def _clock(index: Any) -> _Clock:
     backward, forward = sorted([np.count_nonzero(steps < 0), np.count_nonzero(steps > 0)])
     # Numbers that jump to and fro, or mostly stand still, name the rows and don't time them.
     steady = backward <= BACKWARD_SHARE * forward and 2 * forward > len(steps) and np.isfinite(steps).any()
+    # Sorting a table by its time shuffles the row numbers, so only fractions are taken for times in no order.
+    if not steady and index.dtype.kind == "f" and is_shuffled(times := index.to_numpy(float, na_value=np.nan)):
+        steady = bool((times % 1 > 0).any() and own_period(np.sort(times)))
     return _Clock("numbers" if steady else "labels", index)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rankwise.checks import as_array, as_choice, as_flag, as_integer, as_number, as_progress, require_memory
+from rankwise.checks import as_array, as_choice, as_flag, as_integer, as_number, as_period, as_progress, require_memory
 from rankwise.defaults import MAX_FREQUENCY_ORDER
 from rankwise.errors import InfeasibleError, InputError
 from rankwise.identification.frequency.delay import advanced, find_delay
@@ -94,7 +94,7 @@ def identify_frequency(
     ``delay`` is a transport delay in seconds, common to all entries, or ``"auto"`` to find one. It costs no state.
     """
     hertz, response, notes = _checked_samples(hertz, response)
-    dt, progress = as_number(dt, "dt", least=0), as_progress(progress)
+    dt, progress = as_period(dt, "dt", zero_ok=True), as_progress(progress)
     stable, relative = as_flag(stable, "stable"), None if relative is None else as_flag(relative, "relative")
     if tol is not None and order is not None:
         raise InputError("tol and order were both given; pass one, and the result tells the other.")

@@ -69,6 +69,7 @@ def read_table(
         wanted=tuple(map(str, wanted)),
     )
     table = _mapped_text(source, options) or _parsed(read_bytes(source), options)
+    table.notes += ["Numbers have a decimal comma."] * (table.decimal == ",")
     _blank_sentinels(table, words)
     if not matrix:
         _read_switches(table)

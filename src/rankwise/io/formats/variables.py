@@ -38,6 +38,9 @@ def variables_table(name: str, arrays: dict[str, Any], options: Options) -> Tabl
     Structures that each hold one signal with its time are all kept, whatever their lengths.
     """
     only = options.sheet
+    arrays = {
+        key: value / np.timedelta64(1, "s") if value.dtype.kind == "m" else value for key, value in arrays.items()
+    }
     usable = {key: value for key, value in arrays.items() if value.dtype.kind in "biufcM" and 0 not in value.shape}
     scalars = {
         key: float(value.item())

@@ -58,7 +58,7 @@ def identification_fields(fit: Identification) -> dict[str, Any]:
         "sampling_period": fit.dt,
         "output_only": fit.output_only,
         "process": isinstance(fit, ProcessIdentification),
-        **{f"finding_{part.name}": [getattr(each, part.name) for each in fit.findings] for part in fields(Finding)},
+        **finding_fields(fit.findings),
         "candidates": np.array(fit.candidates, dtype=float).reshape(-1, 3),
         "stabilisation": fit._stabilisation,
         "plant_order": plant.core.order,
@@ -105,7 +105,7 @@ def restore_identification(stored: Fields) -> Identification:
         dead_time = [stored.array("dead_time", inputs), stored.array("dead_time_error", inputs, finite=False)]
     return (ProcessIdentification if pairs and stored.number("process") else Identification)(
         trust="doubtful" if first else _trust(stored, "trust", stored.texts("trust")),
-        findings=_findings(stored),
+        findings=restore_findings(stored),
         warnings=tuple(stored.texts("warnings")),
         dt=dt,
         input_offset=stored.array("input_offset", len(stored.names("inputs"))),
@@ -161,7 +161,13 @@ def _trust(stored: Fields, key: str, words: list[str]) -> Trust:
     raise stored.damaged(key, f"is not one of {', '.join(TRUST)}")
 
 
-def _findings(stored: Fields) -> tuple[Finding, ...]:
+def finding_fields(findings: tuple[Finding, ...]) -> dict[str, list[str]]:
+    """One list of strings for each part of a finding."""
+    return {f"finding_{part.name}": [getattr(each, part.name) for each in findings] for part in fields(Finding)}
+
+
+def restore_findings(stored: Fields) -> tuple[Finding, ...]:
+    """The inverse of ``finding_fields``."""
     columns = [stored.texts(f"finding_{part.name}") for part in fields(Finding)]
     if len(set(map(len, columns))) > 1:
         raise stored.damaged("finding_code", "does not go with the findings' sentences")

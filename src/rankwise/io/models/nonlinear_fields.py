@@ -1,6 +1,5 @@
 """The values that a model file holds of a nonlinear identification. Those of its linear fit begin with ``linear_``."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,12 @@ from rankwise.identification.nonlinear.model import ROLES, CurveModel
 from rankwise.identification.nonlinear.plant import CurvePlant
 from rankwise.identification.nonlinear.result import NonlinearIdentification, Working, linear_working
 from rankwise.identification.prepare.scaling import Scale
-from rankwise.identification.result.findings import Finding, verdict
+from rankwise.identification.result.findings import verdict
 from rankwise.io.models.identification_fields import (
-    _findings,
+    finding_fields,
     identification_fields,
     identification_summary,
+    restore_findings,
     restore_identification,
 )
 from rankwise.io.models.model_fields import Fields
@@ -45,7 +45,6 @@ def nonlinear_summary(fit: NonlinearIdentification) -> dict[str, Any]:
 def nonlinear_fields(fit: NonlinearIdentification) -> dict[str, Any]:
     """The rest of the file."""
     linear = identification_summary(fit.linear) | identification_fields(fit.linear)
-    values = {f"finding_{part.name}": [getattr(each, part.name) for each in fit.findings] for part in fields(Finding)}
     plant, y_scale, u_scale, rest, _, axes = fit._working
     working = {
         "matrix": plant.model.matrix,
@@ -61,7 +60,11 @@ def nonlinear_fields(fit: NonlinearIdentification) -> dict[str, Any]:
         "noise_memory": plant.memory,
         "noise_colour": plant.colour,
     }
-    return values | (working if fit.curves else {}) | {_LINEAR + key: value for key, value in linear.items()}
+    return (
+        finding_fields(fit.findings)
+        | (working if fit.curves else {})
+        | {_LINEAR + key: value for key, value in linear.items()}
+    )
 
 
 def restore_nonlinear(stored: Fields) -> NonlinearIdentification:
@@ -69,7 +72,7 @@ def restore_nonlinear(stored: Fields) -> NonlinearIdentification:
     linear = restore_identification(Fields(stored.name, own | {"version": stored.values["version"]}))
     if linear.output_only or linear._export.continuous:
         raise stored.damaged("linear_dt", "is not that of a sampled model with inputs")
-    findings, roles = _findings(stored), stored.texts("curve_roles")
+    findings, roles = restore_findings(stored), stored.texts("curve_roles")
     if not findings or stored.texts("kept") != ["nonlinear" if roles else "linear"]:
         raise stored.damaged("kept", "does not go with the curves and the findings")
     working = _working(stored, roles, len(linear.delay), len(linear.output_offset)) if roles else linear_working(linear)

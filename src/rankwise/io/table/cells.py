@@ -31,15 +31,16 @@ _TO_PLAIN = {
     mark: str.maketrans(f"{mark}dD", ".ee", f"{other} '\N{RIGHT SINGLE QUOTATION MARK}") for mark, other in (".,", ",.")
 }
 _MONTH = r"[A-Za-z]{3,9}\.?"
-DATE = (
+_DATE = (
     rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{{4}}|\d\d)"
-    rf"|\d\d?[- ]{_MONTH}[- ](?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
+    rf"|\d\d?[- /]{_MONTH}[- /](?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
 )
-CLOCK = r"\d{1,4}:\d\d(?::\d\d)?(?:[.,:]\d+)?(?: ?[AaPp][Mm])?"
-ZONE = r"Z|UTC|GMT|[-+]\d\d(?::?\d\d)?"
+_CLOCK = r"\d{1,4}:(?:\d\d?:\d\d?|\d\d)(?:[.,:]\d+)?(?: ?[AaPp][Mm])?"
+_ZONE = r"Z|UTC|[A-Z]{2,3}T|[-+]\d\d(?::?\d\d)?"
+_DAYS = r"(?P<days>\d+)(?: days?,? |d |\.(?=\d\d:\d\d:))"
 STAMP = re.compile(
-    rf"(?=.)(?:(?P<date>{DATE})(?:(?:[T_]|,? +)(?=\d)|$)|(?P<days>\d+) days? )?"
-    rf"(?:(?P<clock>{CLOCK}) ?(?P<zone>{ZONE})?)?",
+    rf"(?=.)(?:(?P<date>{_DATE})(?:(?:[T_]|,? +)(?=\d)|-(?=\d\d:\d\d:)|$)|{_DAYS})?"
+    rf"(?:(?P<clock>{_CLOCK}) ?(?P<zone>{_ZONE})?)?",
     re.ASCII,
 )
 _FLOAT = r"[-+]?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?\d+)?"

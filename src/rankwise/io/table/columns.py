@@ -67,6 +67,7 @@ class Table:
         units: From the names or from a row of units; empty where there is none.
         columns: Floats with NaN for a missing value; for stamps and text, objects or ``datetime64``.
         kinds: ``NUMBER``, ``STAMP``, ``TEXT`` or ``EMPTY`` for each column.
+        decimal: The decimal mark of the numbers.
         problems: For a column with a bad cell (which reads as NaN), the message that names it.
         preamble: The rows above the data, the header among them.
         breaks: The rows at which the header came again, and so a new recording began.
@@ -86,6 +87,7 @@ class Table:
     columns: list[Array]
     kinds: list[Kind]
     has_header: bool
+    decimal: str = "."
     problems: dict[int, str] = field(default_factory=dict)
     preamble: list[list[Cell]] = field(default_factory=list)
     breaks: list[int] = field(default_factory=list)

@@ -25,13 +25,15 @@ _KEY = re.compile(r"[A-Z_]{2,12}=")
 UNIT_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _UNIT_WORDS = {
     "ns": "ns|nsecs?|nanos|nanosec|nanoseconds?",
-    "us": "[uµμ]s|[uµμ]secs?|micros|microsec|microseconds?",
-    "ms": "ms|msecs?|millis|millisec|milliseconds?|мс",
-    "s": "s|secs?|seconds?|sek|sekunden|秒",
-    "min": "mins?|minutes?|minuten",
-    "h": "h|hrs?|hours?|stunden",
-    "d": "d|days?",
+    "us": "[uµμ]s|[uµμ]secs?|micros|microsec|microseconds?|мкс|微秒",
+    "ms": "ms|msecs?|millis|millisec|milliseconds?|millisekunden|мс|毫秒|ミリ秒",
+    "s": "s|secs?|seconde?s?|sek|sekunden|segundos|сек|秒",
+    "min": "mins?|minutes?|minuten|minutos|мин|分钟|分",
+    "h": "h|hrs?|hours?|stunden|heures|horas|小时",
+    "d": "d|days?|tage|jours",
 }
+# These are units of time only where nothing else can be meant. As a column's name, ps is a pressure.
+_RARE_UNITS = {"fs": 1e-15, "ps": 1e-12, "std": 3600.0, "с": 1.0, "ч": 3600.0}  # noqa: RUF001
 _TIME_WORDS = re.compile(
     r"(?:date|unix|up|run|log|sim)?time(?:stamps?)?|stamp|ts|t|tout|elapsed|epoch|unix|utc|clock|date|datum|datenum"
     r"|(?:uhr)?zeit(?:stempel)?|temps|tiempo|tempo|tijd|tid|czas|время|时间|時間|時刻|시간"
@@ -83,6 +85,13 @@ def unit_seconds(*words: str) -> float | None:
     """The seconds in the first of the words that is a unit of time."""
     units = (unit for word in words for unit, forms in _UNIT_WORDS.items() if re.fullmatch(forms, word.strip().lower()))
     return next(map(UNIT_SECONDS.get, units), None)
+
+
+def duration_seconds(text: str) -> float | None:
+    """The seconds in the unit of something that is known to be a time, such as ``min.``, ``ps`` or ``10 ms``."""
+    found = re.fullmatch(r"(\d+(?:[.,]\d+)?)? ?([^\W\d]+)\.?", text.strip().lower())
+    scale = found and (unit_seconds(found[2]) or _RARE_UNITS.get(found[2]))
+    return float((found[1] or "1").replace(",", ".")) * scale if found and scale else None
 
 
 def long_form_role(name: str) -> str | None:

@@ -22,13 +22,15 @@ from rankwise.results import Array
 
 # Before 3.1, pandas' default parser drops the digits after the 17th, leading zeros included; its exact one is slow.
 _EXACT_FLOATS = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-# Bytes parsed at a time: small enough for the cache, and large enough to hide the cost of a call.
-_PIECE = 2**22
-_FEW_PIECES, _MOST_THREADS = 3, 4
+# Bytes parsed at a time for each ten columns, and at most: few enough for the cache, and enough to hide a call's cost.
+_PIECE, _LARGEST_PIECE = 2**20, 2**23
+_MOST_THREADS = 4
 # Each remark cuts the text once more. With more than this, going cell by cell is quicker.
 _MOST_REMARKS = 2000
 # Cells that vote on the decimal mark. If they are wrong, the parser fails and the careful way takes over.
 _VOTERS = 200
+# Stamps that NumPy reads as they stand, without their zone.
+_ISO_STAMP = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?)(Z|\+00:00|)")
 _MAY_OPEN_COMMENT = np.isin(np.arange(256), list(b"#%/!`"))
 
 
@@ -66,9 +68,10 @@ class _Lines:
     def row(self, line: int) -> Row:
         return split_line(str(self.body[self._edges[line] : self._edges[line + 1] - 1], "utf-8"), self.separator)
 
-    def pieces(self) -> list[memoryview]:
+    def pieces(self, width: int) -> list[memoryview]:
         """The text in runs of whole lines, each with a row in it, and without the remarks."""
-        regular = (self.data.find(b"\n", at, self.end) + 1 for at in range(self.begin + _PIECE, self.end, _PIECE))
+        size = min(_PIECE * (1 + width // 10), _LARGEST_PIECE)
+        regular = (self.data.find(b"\n", at, self.end) + 1 for at in range(self.begin + size, self.end, size))
         starts = {self._edges[line] for line in self.remarks}
         cuts = {0, len(self.body), *(at - self.begin for at in regular if at), *starts}
         cuts |= {self._edges[line + 1] for line in self.remarks}
@@ -85,17 +88,22 @@ def fill_quickly(table: Table, data: Text, span: tuple[int, int], head: list[Row
     doubtful = decimal is None and layout.separator == ";" and lines.holds(b".")
     if doubtful or decimal == layout.separator or Kind.PAIR in layout.kinds or len(head[0]) != width:
         return False
-    # Among numbers alone, a remark or a padded mark of a missing value stops the parser. Only then need they be
-    # allowed for, which takes a third more time.
-    plain = len(numeric) == width
-    columns = _parsed(lines.pieces(), layout, numeric, decimal or ".", padded=False) if plain else None
+    # Among numbers and ISO stamps alone, a remark or a padded mark of a missing value stops the parser. Only then
+    # need they be allowed for, which takes a third more time.
+    others = [index for index in range(width) if index not in numeric]
+    found = {
+        index: _ISO_STAMP.fullmatch(str(head[0][index])) for index in others[:1] if layout.kinds[index] is Kind.STAMP
+    }
+    stamps = {index: match for index, match in found.items() if match}
+    plain = len(others) == len(stamps)
+    columns = _parsed(lines.pieces(width), layout, numeric, decimal or ".", stamps, padded=False) if plain else None
     if columns is None:
         lines.find_remarks()
         # A remark that is the header again starts a new recording.
         headers = (labels(lines.row(line)) == table.names[:width] for line in lines.remarks)
         if len(lines.remarks) > _MOST_REMARKS or any(headers):
             return False
-        columns = _parsed(lines.pieces(), layout, numeric, decimal or ".", padded=True)
+        columns = _parsed(lines.pieces(width), layout, numeric, decimal or ".", {}, padded=True)
     remarks, row = lines.remarks, lines.row
     if columns is None:
         return False
@@ -105,7 +113,9 @@ def fill_quickly(table: Table, data: Text, span: tuple[int, int], head: list[Row
     last = columns[layout.values[-1]]
     absent = (last == "") | (last != last) if last.dtype == object else np.isnan(last)
     # A stray quote in a cell of text would swallow rows.
-    if (absent.any() or (len(numeric) < width and lines.holds(b'"'))) and count != len(lines.samples):
+    if (absent.any() or (any(column.dtype == object for column in columns) and lines.holds(b'"'))) and count != len(
+        lines.samples
+    ):
         return False
     for cells in map(row, lines.samples[absent].tolist() if absent.any() else ()):
         if len(cells) not in layout.widths or is_blank(cells):
@@ -115,33 +125,43 @@ def fill_quickly(table: Table, data: Text, span: tuple[int, int], head: list[Row
         if kind in (Kind.EMPTY, Kind.TEXT):
             kinds[index] = late_kind(columns[index], options.missing)
             columns[index] = np.full(count, np.nan) if kinds[index] is Kind.EMPTY else columns[index]
-    if kinds.count(Kind.NUMBER) > len(numeric) or any(np.isinf(columns[index]).any() for index in numeric):
+    if kinds.count(Kind.NUMBER) > len(numeric):
         return False
     table.columns, table.kinds, table.place = columns, kinds, lambda index: f"line {first_line + lines.samples[index]}"
     if remarks:
         note_remarks(
             table, f"line {first_line + remarks[0]}", row(remarks[0]), np.searchsorted(lines.samples, remarks), count
         )
-    table.notes += ["Numbers have a decimal comma."] * (decimal == ",")
+    table.decimal = decimal or "."
     return True
 
 
 def _parsed(
-    pieces: list[memoryview], layout: Layout, numeric: list[int], decimal: str, padded: bool
+    pieces: list[memoryview],
+    layout: Layout,
+    numeric: list[int],
+    decimal: str,
+    stamps: dict[int, re.Match[str]],
+    padded: bool,
 ) -> list[Array] | None:
-    """The columns in these pieces of text. The parser releases the interpreter, so threads share the work."""
-    width = min(layout.widths)
+    """The columns in these pieces of text. The parser releases the interpreter, so threads share the work.
+
+    The columns in ``stamps`` become dates at once, since a Python string for each would double the time.
+    """
+    width, small = min(layout.widths), sum(map(len, pieces)) < _LARGEST_PIECE
+    types = dict.fromkeys(range(width), "O") | dict.fromkeys(numeric, "f8")
+    types |= {index: f"S{len(first[0]) + 1}" for index, first in stamps.items()}
     settings = {
         "sep": r"\s+" if layout.spaced else layout.separator,
         "header": None,
         "decimal": decimal,
-        "dtype": dict.fromkeys(range(width), object) | dict.fromkeys(numeric, float),
+        "dtype": float if len(numeric) == width else types,
         "skipinitialspace": padded,
         "low_memory": False,
     }
 
     def parse(piece: memoryview) -> list[Array]:
-        exact = not _EXACT_FLOATS and (len(pieces) < _FEW_PIECES or b".0000000" in piece.tobytes())
+        exact = not _EXACT_FLOATS and (small or b".0000000" in piece.tobytes())
         read = partial(pd.read_csv, **settings, **({"float_precision": "round_trip"} if exact else {}))
         try:
             frame = read(_Stream(piece), na_filter=False)  # quicker, where nothing is missing
@@ -149,13 +169,26 @@ def _parsed(
             frame = read(_Stream(piece), na_values=["", *layout.options.missing], keep_default_na=False)
         if frame.shape[1] != width:
             raise ValueError("a piece starts with a row of another width")
-        return [frame[index].to_numpy() for index in range(width)]
+        columns = [frame[index].to_numpy() for index in range(width)]
+        if any(np.isinf(columns[index]).any() for index in numeric):
+            raise ValueError("infinity is a bad cell")
+        return [_as_dates(column, stamps[k]) if k in stamps else column for k, column in enumerate(columns)]
 
     try:
         with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
             return _joined(pool.map(parse, pieces), pieces) or None
     except (ValueError, OverflowError):
         return None
+
+
+def _as_dates(cells: Array, first: re.Match[str]) -> Array:
+    """Bytes as dates, if all have the shape of the ``first`` stamp. NumPy alone would also take ``5`` or ``now``."""
+    shape = np.frombuffer(f"{first[0]}\0".encode(), np.uint8)
+    codes = cells.astype(f"S{len(shape)}").view(np.uint8).reshape(-1, len(shape))
+    fixed = np.flatnonzero([not letter.isdigit() for letter in first[1]] + [True] * (len(first[2]) + 1))
+    if (codes[:, fixed] != shape[fixed]).any() or (codes[:, len(first[1]) - 1] - np.uint8(ord("0")) > 9).any():
+        raise ValueError("the stamps differ in shape")
+    return cells.astype(f"S{len(first[1])}").astype("datetime64[us]")
 
 
 def _joined(parsed: Iterable[list[Array]], pieces: list[memoryview]) -> list[Array]:

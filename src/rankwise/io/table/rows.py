@@ -133,7 +133,8 @@ def _drop_settings(kept: list[int], doubtful: list[int], rows: list[Row], layout
 def _decimal_marks(table: Table, cells: list[Array], layout: Layout) -> dict[int, str]:
     """The decimal mark of each column of numbers: the one that it proves, or else the one that the others prove."""
     if layout.options.decimal is not None:
-        return dict.fromkeys(table.numeric, layout.options.decimal)
+        table.decimal = layout.options.decimal
+        return dict.fromkeys(table.numeric, table.decimal)
     step = max(len(cells[0]) * len(cells) // (50 * _VOTERS), len(cells[0]) // _VOTERS, 1)
     votes = {index: count_votes(cells[index][::step]) for index in table.numeric}
     shared = proven_decimal(sum(votes.values(), Counter()))
@@ -151,7 +152,7 @@ def _decimal_marks(table: Table, cells: list[Array], layout: Layout) -> dict[int
                     raise ambiguous_decimal(table.cell_name(row, index), cell)
         marks[index] = mark or "."
     if "," in marks.values():
-        table.notes.append("Numbers have a decimal comma.")
+        table.decimal = ","
     elif any(seen["?,"] for seen in votes.values()):
         table.notes.append("Commas within numbers group thousands.")
     return marks

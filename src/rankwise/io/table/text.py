@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from rankwise.checks import require_memory
 from rankwise.errors import InputError
 from rankwise.io.source import MAX_CELLS, MAX_COLUMNS, Text, check_shape
@@ -24,7 +26,7 @@ from rankwise.io.table.quick import fill_quickly
 from rankwise.io.table.rows import fill_table
 from rankwise.io.table.start import find_start
 
-_HEAD_BYTES = 2**22
+_HEAD_BYTES, _CACHED_BYTES = 2**22, 2**18
 _LONGEST_LINE = 64 * MAX_COLUMNS
 # Cells examined to find the dialect and the kinds of the columns; a narrow table gives at most _SAMPLE_ROWS rows.
 _SAMPLE_CELLS, _SAMPLE_ROWS = 20_000, 100
@@ -71,7 +73,8 @@ def read_text(name: str, data: Text, options: Options) -> Table:
 
 
 def _count_lines(body: memoryview) -> int:
-    return sum(bytes(body[at : at + _HEAD_BYTES]).count(b"\n") for at in range(0, len(body), _HEAD_BYTES)) + 1
+    pieces = (np.frombuffer(body[at : at + _CACHED_BYTES], np.uint8) for at in range(0, len(body), _CACHED_BYTES))
+    return sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces) + 1
 
 
 def _survey(name: str, lines: list[str], options: Options) -> tuple[Layout, list[Row]]:

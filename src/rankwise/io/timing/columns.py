@@ -9,15 +9,17 @@ import pandas as pd
 
 from rankwise.io.table import Kind, Table
 from rankwise.io.table.names import CALENDAR, is_time_name, unique_names, unit_seconds, words_of
-from rankwise.io.timing.stamps import parse_stamps
+from rankwise.io.timing.stamps import DAY, parse_stamps
 from rankwise.io.timing.stated import stated_period
 from rankwise.results import Array
 from rankwise.timing.grid import BACKWARD_SHARE
+from rankwise.timing.track import own_period
 
 # A time column without a time's name is among this many at the left.
 _LEADING = 4
 # Rows that show whether stamps repeat, and rows that show how numbers advance.
 _PROBED, _STEPS = 100, 20_000
+_FEWEST_TICKS = 20
 _COUNTER_WORDS = {"step", "steps", "index", "count", "counter", "no", "nr", "number", "sample", "cycle"}
 
 
@@ -35,7 +37,16 @@ def find_time_column(table: Table, signals: Collection[int] = (), among: Iterabl
         if not stamped or (len(set(heads)) < min(len(heads), len(set(table.columns[best][:_PROBED])))):
             return best
     moving = [index for index in stamped if len(set(map(str, _ends(table.columns[index])))) > 1]
+    if len(moving) > 1:
+        moving.sort(key=lambda index: _restarts(table.columns[index]))
     return moving[0] if moving else best if named else None
+
+
+def _restarts(column: Array) -> bool:
+    """Whether stamps without a date run back other than at midnight, as the time within a step or a cycle does."""
+    stamps = parse_stamps(column[:: len(column) // _STEPS + 1])
+    steps = np.diff(stamps.seconds)
+    return not stamps.has_date and bool(((steps < 0) & (steps > -DAY / 2)).any())
 
 
 def _ends(column: Array) -> Array:
@@ -105,14 +116,34 @@ def _is_time(table: Table, index: int) -> bool:
     if doubtful and not table.has_header and table.kinds[index + 1 :] == [Kind.TEXT, Kind.NUMBER]:
         return forward > 0 and backward < 0.02  # a time, a tag and a value
     if doubtful:
-        return even > 0.8 and backward < 0.02 and not (table.has_header and unnamed) and len(words) < 3
+        row_numbers = table.has_header and unnamed and not (table.columns[index][:_STEPS] % 1 > 0).any()
+        return even > 0.8 and backward < 0.02 and not row_numbers and len(words) < 3
     # Ns is a sequence's number, and a column of minutes or of steps that mostly stands still is no clock.
     if (unit_alone or _COUNTER_WORDS & set(words)) and not unit and forward < 0.5:
         return False
-    remark = f"{name} was not taken as the time, since it does not advance steadily."
-    if called and backward > BACKWARD_SHARE * forward and remark not in table.notes:
-        table.notes.append(remark)
-    return forward > 0 and backward <= BACKWARD_SHARE * forward
+    if backward <= BACKWARD_SHARE * forward:
+        return forward > 0
+    return called and _is_unsorted_clock(table.columns[index])
+
+
+def _is_unsorted_clock(values: Array) -> bool:
+    """Whether the values in order step evenly and come equally often, as no measured duration does."""
+    times, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    with np.errstate(all="ignore"):
+        return len(times) >= _FEWEST_TICKS and np.mean(counts == np.median(counts)) > 0.8 and bool(own_period(times))
+
+
+def unused_time(table: Table) -> str:
+    """For a table in which no time was found: a sentence on a column that is called so, if there is one."""
+    for name, kind, column in zip(table.names, table.kinds, table.columns, strict=True):
+        words = words_of(name)
+        # T is mostly a temperature, and a longer name is that of a duration that was measured.
+        if words and words != ["t"] and all(map(is_time_name, words)) and len(set(map(str, _ends(column)))) > 1:
+            if kind is Kind.TEXT:
+                return f"{name} holds times in no known form, such as {column[0]!r:.60}"
+            if kind is Kind.NUMBER and _step_shares(column)[1]:
+                return f"{name} does not advance steadily"
+    return ""
 
 
 def clock_groups(table: Table) -> list[list[int]]:

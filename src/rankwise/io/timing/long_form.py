@@ -64,7 +64,8 @@ def _holds_tags(table: Table, index: int, time: int, stamps: Array, clock: Calla
         return bool((full or polled) and steadier)
     single = len(values) == 1
     settled = shared or (steadier and (single or polled)) or (role == "tag" and (single or turns > _TAKING_TURNS))
-    if not (settled or single):
+    # With several values, a plain name or id is more likely that of a run.
+    if not (settled or single) and (turns > _TAKING_TURNS or table.names[index].lower() in ("name", "id")):
         return False
     tags = pd.factorize(column)[0]
     if not 2 <= tags.max() + 1 <= len(tags) / _ROWS_A_TAG or np.mean((tags < 0) | (column == "")) > 0.1:
@@ -73,7 +74,7 @@ def _holds_tags(table: Table, index: int, time: int, stamps: Array, clock: Calla
         return True
     if _RUN_NAMES.search(table.names[index]) or not (polled or _restarts_with(clock, tags)):
         return False
-    if long_form_role(table.names[values[0]]) == "value" or not table.has_header:
+    if single and (long_form_role(table.names[values[0]]) == "value" or not table.has_header):
         return True
     table.warnings.append(
         f"If each label in {table.names[index]} is a signal of its own, as in long form, give --tag {index + 1}; "

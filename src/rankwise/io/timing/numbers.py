@@ -1,18 +1,26 @@
-"""A time that is written as a number: its unit where none is stated, and the digits that printing cost it."""
+"""A time that is written as a number: its unit, the turns of its counter, and the digits that printing cost it."""
+
+import re
 
 import numpy as np
+import pandas as pd
 
 from rankwise.errors import InputError
 from rankwise.io.table import Clock, Table
-from rankwise.io.table.names import UNIT_SECONDS, unit_seconds, words_of
+from rankwise.io.table.names import UNIT_SECONDS, duration_seconds, unit_seconds, words_of
 from rankwise.io.timing.stamps import DAY
 from rankwise.results import Array
-from rankwise.timing.grid import LONGEST_TIME
+from rankwise.timing.grid import LONGEST_TIME, SLIP, usual_step
 
 # Seconds since 1970, from 1980 to 2100.
 _EPOCH_RANGE = (3.2e8, 4.1e9)
 # Days as spreadsheets count them from 1900, and as MATLAB does from year 0; each with its count on 1 January 1970.
 _SERIAL_RANGES = ((25_569, 73_051), (719_529, 767_011))
+# Ticks of 100 ns since 1601 and since the year 1, from 2000 to 2060.
+_WINDOWS_RANGES = ((1.259e17, 1.449e17), (6.308e17, 6.498e17))
+_COUNTER_TURNS = (2.0**16, 2.0**24, 2.0**31, 2.0**32)
+# Seconds that a logger is set to, and that are no usual sampling period if taken as a share of a day.
+_USUAL_STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600)
 # Whole steps from this size on are seconds only if they are round, as a quarter of an hour is.
 _MANY_TICKS = 100
 _PROBED = 20_000
@@ -31,16 +39,23 @@ def number_clock(table: Table, index: int, unit: str | None, period_given: bool)
     if seen.size < 2 or np.abs(seen[[0, -1]] if rising else seen).max() > LONGEST_TIME:
         raise InputError(f"{table.name}: {label} holds no usable times; name another with --time.")
     clock = Clock(index, values, float(seen[0]))
-    words = (word for word in words_of(label) if word not in ("d", "h"))
-    stated = UNIT_SECONDS[unit] if unit else unit_seconds(table.units[index], *words)
+    stated = UNIT_SECONDS[unit] if unit else _stated_unit(table, index)
+    if not stated and (packed := _packed_clock(values, seen[:_PROBED])) is not None:
+        values, form = packed
+        clock.origin, stated = float(values[np.argmax(np.isfinite(values))]), 1.0
+        (clock.notes if form == "hhmmss" else clock.warnings).append(f"{label} was read as {form}; {_REMEDY}.")
     clock.unit = stated or _guess_unit(table, clock, seen[:_PROBED], period_given)
+    for turn in () if rising else (*_COUNTER_TURNS, DAY / clock.unit, 7 * DAY / clock.unit):
+        if (running := unwrapped(values, turn)) is not values and np.fmax.reduce(values) <= turn:
+            values = running
+            clock.notes.append(f"{label} starts again whenever it reaches {turn:.10g}, and was taken to run on.")
     if _EPOCH_RANGE[0] < clock.origin * clock.unit < _EPOCH_RANGE[1] and clock.unit <= 1:
         clock.epoch = clock.origin * clock.unit
     elif clock.unit == DAY:
         clock.epoch = next(
             ((clock.origin - low) * DAY for low, high in _SERIAL_RANGES if low < clock.origin < high), None
         )
-    if seen is values and not rising and (exact := _unrounded(values)) is not None:
+    if len(seen) == len(values) and not rising and (exact := _unrounded(values)) is not None:
         values, clock.origin = exact, float(exact[0])
         clock.notes.append(
             f"{label} has too few digits to tell the rows apart, but fits one even step, which was used."
@@ -51,6 +66,64 @@ def number_clock(table: Table, index: int, unit: str | None, period_given: bool)
     if not rising or seconds[1] < 1 / LONGEST_TIME:
         seconds[(seconds < 1 / LONGEST_TIME) & (seconds > -1 / LONGEST_TIME)] = 0.0
     return clock
+
+
+def _stated_unit(table: Table, index: int) -> float | None:
+    """The seconds in the unit that stands with a time column, or among the words of its name."""
+    *words, last = ["", *words_of(table.names[index])]
+    # A lone letter is a unit only at the end, unlike that of dTime or of h:m:s.
+    return duration_seconds(table.units[index]) or unit_seconds(*(w for w in words if w not in ("d", "h")), last)
+
+
+def unwrapped(times: Array, turn: float) -> Array:
+    """Times that go on where a clock has gone round by ``turn``; the very same array if it never does."""
+    known = np.flatnonzero(np.isfinite(times))
+    steps = np.diff(times[known])
+    if not (steps < -turn / 2).any() or not (steps > 0).any():
+        return times
+    step = usual_step(steps)
+    turns = np.round((steps - step) / turn)
+    rest = steps - turns * turn
+    # A turn leaves a step like the others, where a restart or a pause leaves any.
+    others = steps[turns == 0]
+    longest = min(others.max(initial=step), SLIP * step)
+    turns[(rest < max(others.min(initial=step), 0) - 0.01 * step) | (rest > longest + 0.01 * step)] = 0
+    if not (turns < 0).any() or turn < _FEWEST_STEPS * step:
+        return times
+    running = times.copy()
+    running[known[1:]] -= turn * np.cumsum(turns)
+    return running
+
+
+def packed_dates(values: Array) -> Array | None:
+    """Numbers such as 20240305 or 20240305143000 as dates, if every one of them is a date."""
+    digits = f"{values[0]:.0f}"
+    if not re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d){0,3}", digits) or len(values) < _FEWEST_STEPS:
+        return None
+    known = np.isfinite(values)
+    if (values[known] % 1).any() or np.abs(values[known]).max() > 1e14:
+        return None
+    texts = np.where(known, np.nan_to_num(values).astype("int64").astype(str), "")
+    dates: Array = pd.to_datetime(texts, format="%Y%m%d%H%M%S"[: len(digits) - 2], errors="coerce").to_numpy()
+    return dates if np.array_equal(np.isnat(dates), ~known) else None
+
+
+def _packed_clock(values: Array, head: Array) -> tuple[Array, str] | None:
+    """The seconds and the form of times such as 143059, which show themselves by skipping from 59 to 100."""
+    if not 0 <= head.min() <= head.max() <= 240_000 or (head % 100 >= 60).any() or (head % 10_000 >= 6000).any():
+        return None
+    steps, decoded = np.diff(head), np.diff(_sexagesimal(head))
+    if not (steps > 0).any():
+        return None
+    # As plain numbers they would pause at each full minute.
+    step, carried = usual_step(steps), np.diff(head // 100) > 0
+    if step > 30 or not carried.any() or np.median(np.abs(decoded[carried] - step)) > step / 2:
+        return None
+    return (_sexagesimal(values), "hhmmss") if head.max() > 2400 else (60 * _sexagesimal(values), "hhmm")
+
+
+def _sexagesimal(values: Array) -> Array:
+    return np.asarray(values - 40 * (values // 100) - 2400 * (values // 10_000))
 
 
 def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -> float:
@@ -65,6 +138,9 @@ def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -
     if whole and px4 and table.names[0] == label == "timestamp":
         clock.notes.append(f"{label} was read as microseconds, as the columns are those of a PX4 topic; {_REMEDY}.")
         return 1e-6
+    if any(low < first < high for low, high in _WINDOWS_RANGES):
+        clock.notes.append(f"{label} was read as the ticks of Windows and .NET, which last 100 ns; {_REMEDY}.")
+        return 1e-7
     ticks = whole and step >= _MANY_TICKS and not _is_round(step)
     for unit in ("s", "ms", "us", "ns"):
         scale = UNIT_SECONDS[unit]
@@ -75,13 +151,21 @@ def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -
                 break
             (clock.warnings if doubt else clock.notes).append(f"{label} was read as {unit} since 1970; {_REMEDY}.")
             return scale
-    if any(low < first < high for low, high in _SERIAL_RANGES):
-        # A round step in seconds is an endless fraction of a day.
-        unround = step < 1 and abs(float(f"{step:.3g}") - step) > 1e-5 * step and step * DAY > 0.009
-        in_seconds = float(f"{step * DAY:.3g}")
-        if "dat" in label.lower() or (unround and abs(in_seconds - step * DAY) < 2e-3 * in_seconds):
-            clock.notes.append(f"{label} was read as serial dates, which count days; {_REMEDY}.")
-            return DAY
+    # A round step in seconds is an endless fraction of a day.
+    unround = step < 1 and abs(float(f"{step:.3g}") - step) > 1e-5 * step and step * DAY > 0.009
+    in_seconds = float(f"{step * DAY:.3g}")
+    in_days = unround and abs(in_seconds - step * DAY) < 2e-3 * in_seconds
+    if any(low < first < high for low, high in _SERIAL_RANGES) and (in_days or "dat" in label.lower()):
+        clock.notes.append(f"{label} was read as serial dates, which count days; {_REMEDY}.")
+        return DAY
+    if (unit := table.units[clock.index]) and not period_given:
+        clock.warnings.append(f"The unit {unit!r} of {label} is not known, and was read as seconds; {_REMEDY}.")
+        return 1.0
+    if in_days and in_seconds in _USUAL_STEPS and not period_given:
+        clock.warnings.append(
+            f"{label} has no unit, and was read as seconds; if it is a spreadsheet's days, give --time-unit d."
+        )
+        return 1.0
     if whole and step == 1:
         clock.notes.append(f"{label} counts in steps of 1 and has no unit; if that is not seconds, give --dt.")
         if rival := next(
@@ -101,7 +185,7 @@ def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -
     if counter and step < _MANY_TICKS:
         clock.warnings.append(f"{label} has no unit, and was read as ms since it looks like a tick counter; {_REMEDY}.")
         return 1e-3
-    doubt = not period_given and (ticks or (whole and step >= 2 and values[0] > _MANY_TICKS * step))
+    doubt = not period_given and (ticks or (whole and step >= 2 and values.min() > _MANY_TICKS * step))
     (clock.warnings if doubt else clock.notes).append(f"{label} has no unit, and was read as seconds; {_REMEDY}.")
     return 1.0
 

@@ -5,6 +5,7 @@ are then read for all its rows together.
 """
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -110,7 +111,7 @@ def _read_shape(shape: str, digits: Array, rows: Array | slice, stamps: Stamps) 
             east = [values[0] // 100, values[0] % 100] if lengths[0] == 4 else [*values, 0 * values[0]]
             stamps.east[rows] = (3600 * east[0] + 60 * east[1]) * (1 if match["zone"][0] == "+" else -1)
             total -= stamps.east[rows]
-        elif match["zone"]:
+        elif match["zone"] in ("Z", "UTC", "GMT"):  # any other name may mean several zones
             stamps.east[rows] = 0.0
         stamps.seconds[rows] = total
 
@@ -124,7 +125,7 @@ class Days(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def day_numbers(stamps: Stamps, order: str | None, where: str, example: str) -> Days:
+def day_numbers(stamps: Stamps, order: str | None, where: Callable[[], str], example: str) -> Days:
     """The dates as days, in the given ``order`` or in the one that they show."""
     dated = np.isfinite(stamps.date[:, 0])
     if order is not None or stamps.settled[dated].all():
@@ -150,7 +151,7 @@ def day_numbers(stamps: Stamps, order: str | None, where: str, example: str) -> 
                 even = bool(longest["dmy"] <= _CLEARLY_SHORTER * longest[best])
                 return Days(readings["dmy"], "dmy", said * even, said * (not even))
             raise InputError(
-                f"{where}: the date in {example!r} is ambiguous, as day or month may come first; "
+                f"{where()}: the date in {example!r} is ambiguous, as day or month may come first; "
                 f"give {' or '.join(f'--date-order {order}' for order in steps)}."
             )
     reason = "leaves no long gaps" if rivals else "gives valid dates"

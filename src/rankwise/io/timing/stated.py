@@ -8,22 +8,21 @@ import numpy as np
 from rankwise.io.table import Table
 from rankwise.io.table.cells import parse_number, tidy
 from rankwise.io.table.layout import Row
-from rankwise.io.table.names import UNIT_SECONDS
+from rankwise.io.table.names import duration_seconds
+from rankwise.io.timing.stamps import parse_stamps
+from rankwise.timing.grid import LONGEST_TIME
 
 _PERIOD = (
-    r"delta[ _]?[xt]|x?[ _]?increment|xincr?|dt|ts|tinterval|h ?resolution|time[ _]?(?:step|interval)"
-    r"|sampl(?:e|ing)[ _]?(?:interval|period|time)"
+    r"delta[ _]?[xt]|x?[ _]?increment|[xt]incr?|dt|ts|tinterval|h ?resolution|time[ _]?(?:step|interval)"
+    r"|sampl(?:e|ing)[ _]?(?:interval|period|time)|(?:scan|log|logging|storage|recording)[ _]?interval"
 )
 _RATE = r"fs|(?:sampl(?:e|ing)|scan)[ _]?(?:rate|frequency|freq)"
-_RATE_UNITS = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6} | {
-    f"{prefix}{unit}": scale
-    for prefix, scale in (("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9))
-    for unit in ("s/s", "sa/s")
-}
 _SETTING = re.compile(
-    rf"(?i)(?:^|[\t#%;,] *)(?P<key>(?P<period>{_PERIOD})|{_RATE}) *(?:[(\[](?P<before>[^)\]]{{1,6}})[)\]])?[\s:=]+"
-    r"(?P<value>\+?\d[\d.,]*(?:e[-+]?\d+)?)[ \t]?(?P<after>[a-zµμ/]*)"
+    rf"(?i)(?:^|[\t#%;,] *)(?P<key>(?P<period>{_PERIOD})|{_RATE})"
+    r"(?: *[(\[](?P<before>[^)\]]{1,12})[)\]]|_(?P<suffix>[a-z]{1,4}))?[\s:=]+"
+    r"(?P<value>\+?\d(?:[\d.,:]| (?=\d{3}\b)|\t(?=\d{3} ?Hz)|/(?=\d))*(?:e[-+]?\d+)?)[ \t]?(?P<after>[a-zµμ/]*)"
 )
+_RATE_UNIT = re.compile(r"(?i)([kmg]?)(?:hz|sps|(?:s|sa|samples|scans)/s(?:ec)?)")
 # A block starts anew where a signal jumps by this many times its steps nearby.
 _JUMP = 6.0
 _NEARBY = 8
@@ -35,12 +34,28 @@ def stated_period(table: Table) -> tuple[float, str] | None:
     """The period in seconds, and the name of the setting that gives it."""
     for text in _settings(table):
         for match in _SETTING.finditer(text):
-            value = parse_number(match["value"].rstrip(","), ".") or parse_number(match["value"], ",")
-            unit = (match["before"] or match["after"]).lower().replace("μ", "u")
-            scale = ({"": 1.0, "sec": 1.0, "seconds": 1.0} | UNIT_SECONDS if match["period"] else _RATE_UNITS).get(unit)
-            if value and scale and 1e-30 < value < 1e30:
-                return (value * scale if match["period"] else 1 / (value * scale)), match["key"]
+            period = _period(match, table.decimal)
+            if period and 1 / LONGEST_TIME < period < LONGEST_TIME:
+                return period, match["key"]
     return None
+
+
+def _period(setting: re.Match[str], decimal: str) -> float | None:
+    """The unit says whether the value is a period or a rate. Without one, the setting's name does."""
+    text = setting["value"].rstrip(",:").replace("\t", " ")  # in CSV, the comma of 1,000 Hz has parted two cells
+    unit = setting["before"] or setting["suffix"] or setting["after"]
+    if ":" in text:  # of two numbers, the first may be hours or minutes
+        return float(parse_stamps(np.array([text], dtype=object)).seconds[0]) if text.count(":") == 2 else None
+    rate = _RATE_UNIT.fullmatch(unit or ("" if setting["period"] else "Hz"))
+    # A rate may well group its thousands, and a period hardly does.
+    marks = decimal + ".," if rate else ",." if "," in text else "."
+    numbers = [next(filter(None, (parse_number(part, mark) for mark in marks)), None) for part in text.split("/")]
+    top, bottom, *more = (*numbers, 1.0) if len(numbers) == 1 else numbers
+    if not top or not bottom or more:
+        return None
+    if rate:
+        return bottom / top / (1e-3 if unit == "mHz" else {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}[rate[1].lower()])
+    return top / bottom * (duration_seconds(unit or "s") or 0.0)
 
 
 def _settings(table: Table) -> Iterator[str]:

@@ -24,7 +24,7 @@ def as_seconds(value: Any, name: str) -> float | None:
         scale = found and unit_seconds(found[2] or "s")
         return float(found[1]) * scale if found and scale else None
     if isinstance(value, datetime.timedelta | np.timedelta64):
-        return as_period(value, name) if value else 0.0
+        return as_period(value, name, zero_ok=True)
     return None if isinstance(value, datetime.date | datetime.time | np.datetime64) else as_number(value, name)
 
 
@@ -85,7 +85,7 @@ def _on_clock(value: Any, flag: str, clock: Clock, first: float, last: float) ->
         return float(first + ahead - DAY * (not same_day and first + ahead > last))
     if not stamp.settled[0] and clock.date_order is None:
         raise InputError(f"In {flag} {text!r:.60} day or month may come first; write it as YYYY-MM-DD.")
-    day = day_numbers(stamp, clock.date_order, flag, text).numbers[0]
+    day = day_numbers(stamp, clock.date_order, lambda: flag, text).numbers[0]
     if np.isnan(day):
         raise InputError(f"{flag} {text!r:.60} is no date that exists; write it as YYYY-MM-DD.")
     return float(day * DAY - clock.epoch + time)
