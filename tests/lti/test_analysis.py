@@ -11,11 +11,15 @@ from rankwise import InputError
 from rankwise.lti.algebra import add, subtract, transpose
 from rankwise.lti.bilinear import to_continuous, to_discrete
 from rankwise.lti.decomposition.balancing import balance, residualize, truncate
-from rankwise.lti.decomposition.gramians import gramians
+from rankwise.lti.decomposition.gramians import gramian_factors, schur_gramian_factors
 from rankwise.lti.decomposition.split import split_stable
 from rankwise.lti.frequency import frequency_response, largest_gains
 from rankwise.lti.peak_gain import find_peak, peak_gain
 from rankwise.lti.system import System, as_system
+
+
+def gramians(system):
+    return [factor @ factor.T for factor in gramian_factors(system)]
 
 
 def resonator(frequency, damping, gain=1.0):
@@ -45,6 +49,27 @@ def test_gramians_and_responses_match_scipy(seed, dt, kind):
         np.testing.assert_allclose(found, exact, atol=1e-9 * np.abs(exact).max())
     omega = np.array([0.0, 0.3, 2.0])
     np.testing.assert_allclose(frequency_response(system, omega), response(system, omega), rtol=1e-7, atol=1e-9)
+
+
+@pytest.mark.parametrize("dt", [0.0, 1.0])
+@pytest.mark.parametrize(("order", "channels"), [(150, 1), (150, 2), (40, 12), (40, 40)])
+def test_gramians_solve_their_equations_to_rounding_with_few_channels_or_many(order, channels, dt):
+    rng = np.random.default_rng(order)
+    a = rng.standard_normal((order, order)) / np.sqrt(order)
+    a = 0.6 * a if dt else a - 1.5 * np.eye(order)
+    b, c = rng.standard_normal((order, channels)), rng.standard_normal((channels, order))
+    system = System(a, b, c, np.zeros((channels, channels)), dt)
+    for p, (a, b, *_) in zip(gramians(system), (system, transpose(system)), strict=True):
+        residual = (a @ p @ a.T - p if dt else a @ p + p @ a.T) + b @ b.T
+        assert np.abs(residual).max() < 1e-13 * np.abs(p).max()
+
+
+@pytest.mark.parametrize("coupling", [-1e-17, -1e-9, 0.0])
+def test_nearly_defective_modes_keep_the_digits_of_their_gramians(coupling):
+    a = scipy.linalg.block_diag(*([[-rate, 1.0], [coupling, -rate]] for rate in (1.0, 2.0)), [[-1, 3], [-3, -1]])
+    b = np.ones((6, 1))
+    factor = schur_gramian_factors(System(a, b, b.T, np.zeros((1, 1))))[0]
+    np.testing.assert_allclose(factor @ factor.T, scipy.linalg.solve_lyapunov(a, -b @ b.T), atol=1e-13)
 
 
 @given(seeds, time_bases)

@@ -137,7 +137,7 @@ def test_a_failure_of_lapack_is_reported_as_the_packages_own(monkeypatch):
     def fail(*_, **__):
         raise np.linalg.LinAlgError("did not converge")
 
-    monkeypatch.setattr(scipy.linalg, "schur", fail)
+    monkeypatch.setattr(scipy.linalg.lapack, "dgees", fail)
     with pytest.raises(rw.InputError, match="ill-conditioned"):
         rw.reduce(chain(np.ones(3)), 2)
 

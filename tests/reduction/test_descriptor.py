@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse as sp
 
 import rankwise as rw
@@ -78,3 +79,15 @@ def test_masses_joined_by_a_rigid_bar(held):
 def test_a_model_of_constraints_alone_is_a_gain():
     result = rw.reduce((np.diag([2.0, 4.0]), [1, 1], [1, 1], 1), E=np.zeros((2, 2)))
     assert (result.order, result.model.D.item()) == (0, pytest.approx(0.25))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_full_mass_matrix_with_states_in_unlike_units_costs_no_digits(seed):
+    # Whole numbers and powers of two, so that the model with E is exactly the one without.
+    rng = np.random.default_rng(seed)
+    a, b, c = scipy.linalg.companion(np.poly(-np.arange(1.0, 10))), np.eye(9, 1), 362880 * np.eye(9)[-1:]
+    e, units = rng.integers(-9, 10, (9, 9)), 2.0 ** rng.integers(-25, 26, 9)
+    whole, cut = (rw.reduce((e @ a * units, e @ b, c * units, 0), order, E=e * units) for order in (9, 2))
+    error = error_of(whole, (a, b, c, 0), np.eye(9), np.geomspace(0.1, 1e3, 40))
+    assert error <= min(whole.error_bound, cut.rounding_error)
+    assert whole.error_bound < 1e-12

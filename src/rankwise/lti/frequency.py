@@ -22,7 +22,7 @@ class Response:
         a, b, c, self._d, self.dt = system if in_schur_form else schur_form(system)
         rotation = PairRotation(a)
         self.poles = schur_poles(a)
-        t, b, c = rotation.triangle(), rotation.apply(b, inverse=True), rotation.apply(c.T).T
+        t, b, c = rotation.triangle(), rotation.turn(b.T, -1).T, rotation.turn(c)
         self._transposed = len(c) < b.shape[1]
         if self._transposed:
             t, b, c = t.T[::-1, ::-1], c.T[::-1], b.T[:, ::-1]

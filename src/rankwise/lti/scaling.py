@@ -13,8 +13,6 @@ from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit, safe_norm
 from rankwise.results import Array
 
-# The weight of x and y against A depends on the scaling that is being sought, so the search is repeated.
-_SCALING_PASSES = 4
 # x and y are sampled at these shares of A's size, down to rounding. They are uneven, so as to miss unstable poles.
 _SAMPLES = 0.7371 * 256.0 ** -np.arange(7)
 # Below this share of A's size a pole may be a multiple integrator, scattered by rounding.
@@ -36,20 +34,18 @@ def shifted(a: Array, shift: float) -> Array:
 def state_scales(system: System) -> Array:
     """Powers of two ``d`` such that rounding does least harm in the states ``x / d``."""
     reach, sight = np.abs(system.B).max(axis=1), np.abs(system.C).max(axis=0)
-    if np.array_equal(system.A, system.A.T):
+    if (normal := _symmetrising_scales(system.A)) is not None:
         # Symmetry is worth keeping, and it leaves one free scale for each uncoupled part.
         part = uncoupled_parts(system.A)
         sizes = np.zeros((2, system.order))
-        np.maximum.at(sizes[0], part, reach)
-        np.maximum.at(sizes[1], part, sight)
+        np.maximum.at(sizes[0], part, reach / normal)
+        np.maximum.at(sizes[1], part, sight * normal)
         exponents = np.frexp(sizes)[1]
         halves = (exponents[0] - exponents[1]) // 2
-        return np.asarray(np.ldexp(1.0, np.where(sizes.all(axis=0), halves, 0))[part])
+        return np.asarray(np.ldexp(normal, np.where(sizes.all(axis=0), halves, 0)[part]))
     a = shifted(system.A, -float(bool(system.dt)))
     a = a / binary_unit(a)
     first = _even_scales(a, reach, sight)
-    if np.count_nonzero(a) <= 2 * len(a) and np.bincount(uncoupled_parts(a)).max() <= 2:
-        return first  # each mode has its own entries of B and C, which say all there is to know
     a = a / first[:, None] * first
     a /= binary_unit(a)
     sizes = _resolvent_sizes(a, system.B / first[:, None], system.C * first)
@@ -67,13 +63,32 @@ def state_scales(system: System) -> Array:
     return np.asarray(first * min(start, polished, key=harm))
 
 
+def _symmetrising_scales(a: Array) -> Array | None:
+    """Scales that make the sizes of the entries symmetric, if ``a`` is symmetric or holds uncoupled modes."""
+    if (partner := _partners(a)) is None:
+        return np.ones(len(a)) if np.array_equal(a, a.T) else None
+    states = np.arange(len(a))
+    halves = (np.frexp(a[states, partner])[1] - np.frexp(a[partner, states])[1]) // 2
+    return np.asarray(np.ldexp(1.0, np.where(partner < states, halves, 0)))
+
+
+def _partners(a: Array) -> Array | None:
+    """Where states are linked in pairs at most, and both ways, each one's partner or else itself."""
+    links, states = a != 0, np.arange(len(a))
+    if (count := np.count_nonzero(links) - np.count_nonzero(a.diagonal())) > len(a):
+        return None
+    np.fill_diagonal(links, False)
+    partner = np.where(linked := links.any(axis=1), links.argmax(axis=1), states)
+    return partner if count == np.count_nonzero(linked) and (partner[partner] == states).all() else None
+
+
 def _evening(reach: Array, sight: Array) -> Array:
     """The powers of two that make the two alike. Where one is zero, the other becomes as large as the rest."""
     with np.errstate(all="ignore"):
         x, y = np.log2(reach), np.log2(sight)
         level = (x + y).max() / 2 if np.isfinite((x + y).max()) else 0.0
-        logs = np.select([np.isfinite(x + y), reach > 0, sight > 0], [(x - y) / 2, x - level, level - y], 0.0)
-    return np.asarray(np.exp2(np.round(np.clip(logs - np.median(logs), -_WIDEST_SCALE, _WIDEST_SCALE))))
+        logs = np.where(reach > 0, np.where(sight > 0, (x - y) / 2, x - level), np.where(sight > 0, level - y, 0.0))
+    return np.asarray(np.exp2((logs - np.sort(logs)[len(logs) // 2]).clip(-_WIDEST_SCALE, _WIDEST_SCALE).round()))
 
 
 def _resolvent_sizes(a: Array, b: Array, c: Array) -> Array:
@@ -82,9 +97,9 @@ def _resolvent_sizes(a: Array, b: Array, c: Array) -> Array:
     The last are about the roots of the Gramians' diagonals.
     """
     b, c = b / binary_unit(b), c.T / binary_unit(c)
-    points, samples = [], []
+    points, samples, negated = [], [], np.negative(a, order="F")
     for point in _SAMPLES:
-        matrix = np.array(-a, order="F")
+        matrix = negated.copy(order="F")
         matrix.flat[:: len(a) + 1] += point
         lu, pivots, singular = scipy.linalg.lapack.dgetrf(matrix, overwrite_a=True)
         sizes = [
@@ -106,20 +121,12 @@ def _resolvent_sizes(a: Array, b: Array, c: Array) -> Array:
 def _even_scales(a: Array, reach: Array, sight: Array) -> Array:
     """LAPACK's balancing of ``[[A, reach], [sight, 0]]``, with the two borders as large as ``A``."""
     n = len(a)
-    scales = np.ones(n)
     pattern = np.zeros((n + 1, n + 1), order="F")
-    pattern[:n, :n] = np.abs(a)
-    diagonal = pattern.diagonal().max()
+    size = np.abs(a, out=pattern[:n, :n]).max()
     np.fill_diagonal(pattern, 0.0)
-    for _ in range(_SCALING_PASSES):
-        size = max(pattern[:n, :n].max(), diagonal)
-        for edge, values in ((pattern[:n, n], reach / scales), (pattern[n, :n], sight * scales)):
-            edge[:] = values / binary_unit(values) * size
-        pattern, _, _, step, _ = scipy.linalg.lapack.dgebal(pattern, scale=1, permute=0, overwrite_a=1)
-        scales *= step[:n] / step[n]
-        if step.max() <= 4 * step.min():
-            break
-    return scales
+    pattern[:n, n], pattern[n, :n] = reach / binary_unit(reach) * size, sight / binary_unit(sight) * size
+    scales = scipy.linalg.lapack.dgebal(pattern, scale=1, permute=0, overwrite_a=1)[3]
+    return np.asarray(scales[:n] / scales[n])
 
 
 def equilibrate(system: System) -> System:
@@ -136,8 +143,8 @@ def is_diagonal(a: Array) -> bool:
 
 def uncoupled_parts(a: Array) -> Array:
     """For each state, the number of the uncoupled part that it belongs to."""
-    if is_diagonal(a):
-        return np.arange(len(a))
+    if (partner := _partners(a)) is not None:
+        return np.unique(np.minimum(partner, np.arange(len(a))), return_inverse=True)[1]
     links = a != 0
     near = links[0] | links[:, 0]
     if (near | links[near].any(axis=0) | links[:, near].any(axis=1)).all():  # all are within two links of the first

@@ -34,7 +34,7 @@ _SWEEPS = 8
 class Standard(NamedTuple):
     """The response is that of ``system`` plus ``derivative`` times ``s``, or times ``z``.
 
-    Removing ``E`` has magnified the rounding of ``A`` by up to ``growth``.
+    Removing ``E`` has magnified the rounding of ``A`` by up to ``growth``, which is infinite if it is not known.
     """
 
     system: System
@@ -54,12 +54,17 @@ def as_mass(system: System, value: Any) -> tuple[System, Any]:
     mass = scipy.sparse.csc_array(mass)
     diagonal = mass.diagonal()
     if np.count_nonzero(mass.data) == np.count_nonzero(diagonal) == system.order:
-        inverse = scipy.sparse.diags_array(1 / diagonal)
-        return system._replace(A=inverse @ system.A, B=inverse @ system.B), None
+        return system._replace(A=_divided(system.A, diagonal), B=_divided(system.B, diagonal)), None
     # Symmetry is worth more than even rows. Powers of two round nothing, which an ill-conditioned E would magnify.
     rows = np.full(system.order, binary_unit(mass.data)) if not (mass != mass.T).nnz else _row_units(mass, system.A)
-    inverse = scipy.sparse.diags_array(1 / rows)
-    return system._replace(A=inverse @ system.A, B=inverse @ system.B), scipy.sparse.csc_array(inverse @ mass)
+    return system._replace(A=_divided(system.A, rows), B=_divided(system.B, rows)), _divided(mass, rows)
+
+
+def _divided(matrix: Any, rows: Array) -> Any:
+    """Each row of a dense or CSC matrix over its own number."""
+    if not scipy.sparse.issparse(matrix):
+        return matrix / rows[:, None]
+    return scipy.sparse.csc_array((matrix.data / rows[matrix.indices], matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _row_units(mass: Any, a: Any) -> Array:
@@ -114,7 +119,7 @@ def standard_form(system: System, mass: Any) -> Standard:
             )
         except np.linalg.LinAlgError:
             pass  # E is not definite
-    return Standard(without_mass(system, mass))
+    return Standard(without_mass(system, mass), None, np.inf)
 
 
 def without_mass(system: System, mass: Any) -> System:

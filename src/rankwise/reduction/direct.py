@@ -7,6 +7,7 @@ import scipy.linalg
 import scipy.sparse
 
 from rankwise.lti.system import System
+from rankwise.norms.scaling import EPS
 from rankwise.results import Array
 from rankwise.solvers.pencil import factorize
 
@@ -15,7 +16,9 @@ _REFINEMENTS = 2
 # Without E, a plain solve rounds no more than what it checks, so a larger model is spared the cost.
 _LARGEST_REFINED = 60
 # From this order on, a sparse factorisation is the faster if at most this share of the entries are nonzero.
-_LEAST_SPARSE, _SPARSE_SHARE = 150, 0.02
+_LEAST_SPARSE, _SPARSE_SHARE = 300, 0.02
+# A state that is zero takes this share of the largest as its unit.
+_LEAST_STATE = 1e-100
 
 
 def dense(matrix: Any) -> Array:
@@ -29,16 +32,14 @@ def direct_response(system: System, mass: Any, omegas: Array, *, refine: bool = 
     if not n:
         return np.zeros_like(values) + system.D
     refine = refine and (mass is not None or n <= _LARGEST_REFINED)
-    sparse = scipy.sparse.issparse(a) or (
-        not refine and n >= _LEAST_SPARSE and np.count_nonzero(a) <= _SPARSE_SHARE * n * n
-    )
+    sparse = scipy.sparse.issparse(a) if refine else n >= _LEAST_SPARSE and (a != 0).sum() <= _SPARSE_SHARE * n * n
     form: Any = scipy.sparse.csc_array if sparse else dense
     e = form(mass) if mass is not None else scipy.sparse.eye_array(n, format="csc") if sparse else np.eye(n)
     # z E - A is taken as (z - 1) E - (A - E), which loses no digits near z = 1.
     resolvent = None if sparse else Resolvent(dense(a), e, _REFINEMENTS * refine, delta=bool(system.dt))
     a = (form(a) - e if system.dt else form(a)) if sparse else a
     for index, point in enumerate(np.expm1(1j * omegas * system.dt) if system.dt else 1j * omegas):
-        point = point if point.imag else point.real
+        point = point if abs(point.imag) > EPS * abs(point.real) else point.real
         if resolvent:
             values[index] = system.C @ resolvent.solve(point, system.B) + system.D
         elif (factors := factorize(matrix := point * e - a)) is not None:
@@ -58,23 +59,30 @@ class Resolvent:
         """With ``delta``, ``A - E`` takes the place of ``A``, and its rounding is kept (Knuth's two-sum)."""
         self._a, self._e, self._refinements = a - e if delta else a, e, refinements
         self._lost = (a - (self._a - (part := self._a - a))) - (e + part) if delta and refinements else 0.0
+        self._sizes = [np.abs(each).max(axis=1, keepdims=True) for each in (e, self._a)]
         self._bits = (52 - int(2 * len(a)).bit_length()) // 2
 
     def solve(self, point: complex, right: Array) -> Array:
         """``(point E - A)^-1 right``; NaN if the matrix is singular."""
-        matrix = point * self._e - self._a
-        rows = np.ldexp(1.0, -np.frexp(np.abs(matrix).max(axis=1, keepdims=True))[1])
+        matrix = np.multiply(point, self._e, order="F")
+        matrix -= self._a
+        sizes = np.maximum(abs(point) * self._sizes[0], self._sizes[1])
+        rows = np.ldexp(1.0, -np.frexp(sizes)[1])
         getrf, getrs = scipy.linalg.get_lapack_funcs(("getrf", "getrs"), (matrix,))
-        lu, pivots, singular = getrf(rows * matrix)
+        matrix *= rows
+        lu, pivots, singular = getrf(matrix, overwrite_a=True)
         x = getrs(lu, pivots, rows * right)[0]
         if singular or not np.isfinite(x).all():
             return np.full(right.shape, np.nan)
         if self._refinements:
             unit = np.ldexp(1.0, np.frexp(abs(point))[1]) if point else 0.0
-            high, low = self._split(np.hstack([unit * self._e, self._a]), 1)
-            low[:, len(low) :] += self._lost
+            # The leading digits have to be those of the terms of the products, whatever the units of the states.
+            states = np.ldexp(np.abs(x), -np.frexp(np.abs(rows * right).max(axis=0))[1]).max(axis=1, keepdims=True)
+            states = np.ldexp(1.0, np.frexp(np.maximum(states, _LEAST_STATE * states.max()))[1])
+            high, low = self._split(np.hstack([self._e * (unit * states.T), self._a * states.T]), 1)
+            low[:, len(low) :] += self._lost * states.T
         for _ in range(self._refinements):
-            both = np.ascontiguousarray(np.vstack([point / (unit or 1.0) * x, -x]))
+            both = np.ascontiguousarray(np.vstack([point / (unit or 1.0) * x / states, -x / states]))
             head, tail = self._split(both.view(float), 0)
             exact, rest = high @ head, high @ tail + low @ both.view(float)
             x = x + getrs(lu, pivots, rows * (right - exact.view(x.dtype) - rest.view(x.dtype)))[0]

@@ -14,7 +14,7 @@ from rankwise.lti.decomposition.gramians import schur_gramian_factors
 from rankwise.lti.decomposition.minimal import without_hidden_modes
 from rankwise.lti.decomposition.nilpotent import exact_integrators
 from rankwise.lti.decomposition.split import integrator_tolerance, split_stable
-from rankwise.lti.schur import schur_poles, stability_margins
+from rankwise.lti.schur import is_modal, schur_poles, stability_margins
 from rankwise.lti.system import System
 from rankwise.norms.scaling import EPS, binary_unit, safe_norm
 from rankwise.reduction.descriptor import standard_form
@@ -85,11 +85,15 @@ def prepare(
 def _sensitivity(stable: System, s: Array, r: Array) -> float:
     """A bound on ``|y| |dA| |x|``, the first-order change in the response.
 
-    The entries of ``x`` are rational functions with the model's poles, so ``|x|^2 <= trace(P) sum(2 / margins)``.
+    Entry ``i`` of ``x`` is a rational function, so ``|x_i|^2 <= P_ii sum(2 / margins)`` over its poles. Those are all
+    the model's, or among uncoupled modes its own pair.
     """
+    if not stable.order:
+        return 0.0
     margins = stability_margins(schur_poles(stable.A), stable.dt)
-    size = bool(stable.dt) + safe_norm(stable.A) / np.sqrt(stable.order or 1)
-    return float(_ROUNDINGS * EPS * size * safe_norm(s) * safe_norm(r) * (2 / margins).sum())
+    peaks = np.sqrt(4 / margins)[:, None] if is_modal(stable.A) else np.sqrt((2 / margins).sum())
+    size = bool(stable.dt) + safe_norm(stable.A) / np.sqrt(stable.order)
+    return float(_ROUNDINGS * EPS * size * safe_norm(peaks * s) * safe_norm(peaks * r))
 
 
 def without_hidden_poles(source: Source) -> Source:

@@ -32,7 +32,7 @@ def balance(system: System, *, in_schur_form: bool = False, factors: tuple[Array
         return Balanced(system, np.zeros(0))
     system = system if in_schur_form or factors else schur_form(system)
     left, right, values = balancing_projection(*(factors or schur_gramian_factors(system)))
-    return Balanced(project(system, left, right), np.pad(values, (0, system.order - len(values))))
+    return Balanced(project(system, left, right), np.append(values, np.zeros(system.order - len(values))))
 
 
 def balancing_projection(s: Array, r: Array, *, mass: Any = None) -> tuple[Array, Array, Array]:

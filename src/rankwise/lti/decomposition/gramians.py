@@ -1,7 +1,8 @@
 """Factors of the Gramians of a stable dense system, found without forming the Gramians.
 
-A Gramian that is formed and then factored has lost half its digits. The method is from S. Hammarling, "Numerical
-solution of the stable, non-negative definite Lyapunov equation", IMA J. Numer. Anal. 2 (1982).
+A Gramian that is formed and then factored has lost half its digits. The method that suits any model is from
+S. Hammarling, "Numerical solution of the stable, non-negative definite Lyapunov equation", IMA J. Numer. Anal. 2
+(1982). Faster ones serve where the factors have few columns, or the modes are uncoupled.
 """
 
 import math
@@ -10,15 +11,19 @@ import numpy as np
 import scipy.linalg
 
 from rankwise.errors import InputError
-from rankwise.lti.decomposition.modal_gramians import NEGLIGIBLE, NEGLIGIBLE_COLUMN, QR_BLOCK, is_modal, modal_factors
+from rankwise.lti.decomposition.modal_gramians import NEGLIGIBLE, NEGLIGIBLE_COLUMN, QR_BLOCK, modal_factors
+from rankwise.lti.decomposition.pole_adi import adi_factors
 from rankwise.lti.scaling import centre, state_scales
-from rankwise.lti.schur import PairRotation, real_schur, schur_poles, stability_margins
+from rankwise.lti.schur import PairRotation, is_modal, real_schur, schur_poles, stability_margins
 from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit
 from rankwise.results import Array
 
 # The closed form for uncoupled modes has n columns for each input or output, so it pays only while those are few.
 _FEW_CHANNELS = 8
+# ADI makes a column for each shift and channel, and Hammarling's method two for each state. That method's steps have
+# more overhead, which is worth this many columns.
+_SPARE_COLUMNS = 200
 
 
 def gramian_factors(system: System) -> tuple[Array, Array]:
@@ -26,15 +31,9 @@ def gramian_factors(system: System) -> tuple[Array, Array]:
     if not system.order:
         return np.zeros((0, 0)), np.zeros((0, 0))
     d = state_scales(system)[:, None]
-    t, z = real_schur(system.A / d * d.T, centre(system))
-    s, r = schur_gramian_factors(system._replace(A=t, B=z.T @ (system.B / d), C=(system.C * d.T) @ z))
-    return d * (z @ s), (z @ r) / d
-
-
-def gramians(system: System) -> tuple[Array, Array]:
-    """The controllability and observability Gramians of a stable system."""
-    s, r = gramian_factors(system)
-    return s @ s.T, r @ r.T
+    t, turn = real_schur(system.A / d * d.T, np.eye(system.order), centre(system))
+    s, r = schur_gramian_factors(system._replace(A=t, B=turn @ (system.B / d), C=(system.C * d.T) @ turn.T))
+    return d * (turn.T @ s), (turn.T @ r) / d
 
 
 def schur_gramian_factors(system: System) -> tuple[Array, Array]:
@@ -43,15 +42,22 @@ def schur_gramian_factors(system: System) -> tuple[Array, Array]:
     if (stability_margins(schur_poles(a), dt) <= 0).any():
         raise InputError("The model is not stable, so it has no Gramians; split off its unstable poles first.")
     rate = 1.0 if dt else binary_unit(a)
-    if is_modal(a) and max(len(c), b.shape[1]) <= _FEW_CHANNELS:
-        s, r = modal_factors(system._replace(A=a / rate))
-        return s / math.sqrt(rate), r / math.sqrt(rate)
-    rotation = PairRotation(a / rate)
+    system, inputs, outputs = system._replace(A=a / rate), b.shape[1], len(c)
+    if a.diagonal(-1).any() and max(inputs, outputs) <= _FEW_CHANNELS and is_modal(a):
+        s, r = modal_factors(system)
+    else:
+        s, r = adi_factors(system, (2 * len(a) + _SPARE_COLUMNS) / (inputs + outputs)) or _hammarling_factors(system)
+    return _real_factor(s) / math.sqrt(rate), _real_factor(r) / math.sqrt(rate)
+
+
+def _hammarling_factors(system: System) -> tuple[Array, Array]:
+    a, b, c, _, dt = system
+    rotation = PairRotation(a)
     t = rotation.triangle()
-    s = _triangular_factor(t, rotation.apply(b, inverse=True), bool(dt))
+    s = _triangular_factor(t, rotation.turn(b.T, -1).T, bool(dt))
     # Reversing the states makes the lower triangular adjoint upper triangular again.
-    r = _triangular_factor(t.conj().T[::-1, ::-1], rotation.apply(c.T, inverse=True)[::-1], bool(dt))[::-1]
-    return _real_factor(rotation.apply(s)) / math.sqrt(rate), _real_factor(rotation.apply(r)) / math.sqrt(rate)
+    r = _triangular_factor(t.conj().T[::-1, ::-1], rotation.turn(c, -1).T[::-1], bool(dt))[::-1]
+    return rotation.turn(s.T).T, rotation.turn(r.T).T
 
 
 def _triangular_factor(t: Array, b: Array, discrete: bool) -> Array:

@@ -1,4 +1,4 @@
-"""Factors of the Gramians in closed form, for uncoupled modes such as symmetric and structural models have.
+"""Factors of the Gramians in closed form, for uncoupled modes such as structural models have.
 
 The columns of a factor are ``f(A) B``, for the real orthonormal rational functions ``f`` whose poles mirror those of
 ``A`` (the Takenaka-Malmquist basis). They take products only, so nothing cancels and no loop runs over the states.
@@ -17,11 +17,6 @@ NEGLIGIBLE_COLUMN = 1e-18
 # A number below this, in a problem scaled to 1, counts as zero; its square is still far from underflow.
 NEGLIGIBLE = 1e-100
 QR_BLOCK = 32
-
-
-def is_modal(t: Array) -> bool:
-    """Whether a real Schur form has nothing outside its diagonal blocks."""
-    return bool(np.count_nonzero(t != 0) - np.count_nonzero(t.diagonal()) == 2 * np.count_nonzero(t.diagonal(-1)))
 
 
 def modal_factors(system: System) -> tuple[Array, Array]:
@@ -50,7 +45,7 @@ def modal_factors(system: System) -> tuple[Array, Array]:
 
 def _basis_at_poles(eigenvalues: Array, first: Array, dt: float) -> tuple[Array, Array]:
     """The real and imaginary parts of each basis function (a row) at the pole of each state's block (a column)."""
-    points = np.delete(eigenvalues, first + 1) if first.size else eigenvalues.real
+    points = np.delete(eigenvalues, first + 1)
     # The bilinear map leaves the Gramians as they are.
     poles, weights = ((points - 1) / (points + 1), np.sqrt(2) / (points + 1)) if dt else (points, np.ones_like(points))
     s, paired = poles[:, None], poles.imag != 0
