@@ -46,9 +46,7 @@ def as_logged(table: Table, indices: Sequence[int], options: Mapping[str, Any], 
     channels, periods = {}, dict[int, float | None]()
     for track in tracks:
         rows = np.flatnonzero((track.seconds >= low) & (track.seconds <= high))
-        axis = track.seconds[rows] + (
-            (clock.epoch or 0.0) + np.nan_to_num(clock.east) if dated else clock.origin * clock.unit
-        )
+        axis = track.seconds[rows] + ((clock.epoch or 0.0) + np.nan_to_num(clock.east) if dated else clock.offset)
         if dated:
             axis = np.round(1e6 * np.clip(axis, -_LAST_DATE, _LAST_DATE)).astype("int64").astype("datetime64[us]")
         for index in (index for index in track.columns if index in numeric and rows.size):

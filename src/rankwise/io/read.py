@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rankwise.errors import DataWarning, InputError, warn
-from rankwise.io.formats import read_table
+from rankwise.io.formats import as_list, read_table
 from rankwise.io.marks import blank_overloads
 from rankwise.io.source import Content, Source
 from rankwise.io.table import Clock, Kind, Table
@@ -104,10 +104,8 @@ def read(
     options = {"time": time, "time_unit": time_unit, "dt": dt, "date_order": date_order, "tag": tag}
     options |= {"decimal": decimal, "encoding": encoding, "sheet": sheet, "missing": missing, "header": header}
     options |= {"skip_bad": skip_bad, "start": start, "stop": stop, "resample": resample}
-    listed = [columns] if isinstance(columns, str) or not isinstance(columns, Iterable | None) else columns
-    wanted = None if listed is None else list(listed)
-    table = open_table(source, options | {"wanted": wanted or ()})
-    chosen = None if wanted is None else [table.find(column) for column in wanted]
+    table = open_table(source, options | {"wanted": (wanted := as_list(columns))})
+    chosen = None if columns is None else [table.find(column) for column in wanted]
     for index in table.problems if chosen is None else set(chosen) & set(table.problems):
         table.numbers(index)
     record = as_record(table, chosen, options)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rankwise.errors import InputError
 from rankwise.io.frequency import is_sweep
+from rankwise.io.padding import is_idle
 from rankwise.io.read import Record, as_record, open_table
 from rankwise.io.source import Content, Source
 from rankwise.io.table import Table
@@ -58,9 +59,7 @@ def named_roles(table: Table) -> tuple[list[int], list[int]]:
 def suggested_command(table: Table) -> str:
     """The command to run, for a file whose names don't tell inputs from outputs."""
     time = find_time_column(table)
-    columns = [
-        index for index in table.numeric if index != time and not _is_idle(table.columns[index])
-    ] or table.numeric
+    columns = [index for index in table.numeric if index != time and not is_idle(table.columns[index])] or table.numeric
     # An input is mostly held between a few levels, and an output never.
     levels = {index: len(np.unique(table.columns[index][:10_000])) for index in columns}
     if held := [index for index in columns if 4 * levels[index] < max(levels.values())]:
@@ -80,13 +79,6 @@ def sweep_advice(table: Table) -> str:
 
 def _path(table: Table) -> str:
     return "-" if table.name == "standard input" else shlex.quote(table.name)
-
-
-def _is_idle(values: Any) -> bool:
-    """A constant or a row counter."""
-    with np.errstate(all="ignore"):
-        steps = np.diff(values)
-    return bool((steps == 0).all() or (steps == 1).all())
 
 
 def _roles(

@@ -7,7 +7,7 @@ no sample of an output is made up. The other channels are read at its instants.
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,14 +21,6 @@ from rankwise.timing.track import Aligned, Stalled, Track, gridded, inside, own_
 _FEW = 10
 # Clocks that are described in the notes.
 _DESCRIBED = 8
-
-
-class _Samples(NamedTuple):
-    """A track in the order of time: on its own grid if it has a ``period``, and as it was logged if not."""
-
-    times: Array
-    columns: dict[Any, Array]
-    period: float | None
 
 
 def align(
@@ -48,16 +40,18 @@ def _merged(tracks: Sequence[Track]) -> list[Track]:
     merged: list[Track] = []
     for track in tracks:
         for index, other in enumerate(merged):
-            ends = np.array_equal(track.seconds[-1:], other.seconds[-1:], equal_nan=True)
-            if track.seconds is other.seconds or (
-                ends and np.array_equal(track.seconds, other.seconds, equal_nan=True)
-            ):
+            if _same_stamps(track.seconds, other.seconds):
                 name, output = f"{other.name}, {track.name}", other.output or track.output
                 merged[index] = replace(other, name=name, columns=other.columns | track.columns, output=output)
                 break
         else:
             merged.append(track)
     return [replace(track, name=f"{track.name[:57]}...") if len(track.name) > 60 else track for track in merged]
+
+
+def _same_stamps(first: Array, second: Array) -> bool:
+    """The last stamps are compared first, which spares most of the work among thousands of tags."""
+    return first is second or all(np.array_equal(first[k:], second[k:], equal_nan=True) for k in (-1, 0))
 
 
 def _recordings(tracks: Sequence[Track], window: tuple[float, float]) -> list[list[Track]]:
@@ -139,16 +133,17 @@ def _even_steps(lead: Track, step: float) -> Aligned:
     return Aligned(step, np.concatenate(pieces), {}, np.cumsum([0, *map(len, pieces[:-1])]).tolist(), notes)
 
 
-def _in_order(track: Track) -> _Samples:
+def _in_order(track: Track) -> tuple[Array, dict[Any, Array], float | None]:
+    """The times, columns and period of a track: on its own grid if it has a period, and as it was logged if not."""
     order = np.argsort(track.seconds, kind="stable")
     track = track.rows(order)
     on_change = not track.output and all(map(is_logged_on_change, track.columns.values()))
     if len(order) >= _FEW and not on_change and own_period(track.seconds):
         grid = gridded(track)
         if (np.diff(grid.times) > 0).all():
-            return _Samples(grid.times, grid.columns, grid.dt)
+            return grid.times, grid.columns, grid.dt
     track = track.rows(np.flatnonzero(np.diff(track.seconds, append=np.inf) > 0))
-    return _Samples(track.seconds, track.columns, None)
+    return track.seconds, track.columns, None
 
 
 def _add_track(result: Aligned, track: Track) -> tuple[list[str], list[str]]:

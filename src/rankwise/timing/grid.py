@@ -92,9 +92,10 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
         return exact
     rows = np.flatnonzero(np.isfinite(seconds))
     counts["unstamped"] = len(seconds) - len(rows)
-    steps = np.diff(seconds[rows] if counts["unstamped"] else seconds)
-    if is_shuffled(seconds[rows] if counts["unstamped"] else seconds):
-        rows, breaks = rows[np.argsort(seconds[rows], kind="stable")], []
+    stamps = seconds[rows] if counts["unstamped"] else seconds
+    steps = np.diff(stamps)
+    if is_shuffled(stamps):
+        rows, breaks = rows[np.argsort(stamps, kind="stable")], []
         steps = np.diff(seconds[rows])
         notes.append("The rows stand in no order, and were sorted by their time.")
     elif (steps < 0).sum() > (steps > 0).sum():
@@ -120,9 +121,8 @@ def regular_grid(seconds: Array, breaks: Sequence[int], same_rows: Callable[[Arr
     if main is not None:
         dt = _rounded(main.dt, (2 * main.jitter / main.slots[-1] + 1e-12) * main.dt)
     else:
-        dt = _rounded(
-            usual := usual_step(np.diff(parts[longest][1])) if len(parts[longest][1]) > 1 else step, 1e-3 * usual
-        )
+        usual = usual_step(np.diff(parts[longest][1])) if len(parts[longest][1]) > 1 else step
+        dt = _rounded(usual, 1e-3 * usual)
     require_memory(100 * sum(np.ptp(times) / dt for _, times in parts), "A regular grid", "give --time none")
     fits = [
         fit if fit and abs(fit.dt / dt - 1) < SAME_PERIOD + 2 * fit.jitter / fit.slots[-1] else None for fit in fits

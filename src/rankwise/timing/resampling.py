@@ -23,9 +23,8 @@ def resampled(times: Array, values: Array, period: float | None, instants: Array
     step = period or (usual_step(np.diff(times)) if len(times) > 1 else np.inf)
     if period and abs(period / dt - 1) < SAME_PERIOD:
         # Interpolation would mix later samples into earlier ones. A constant skew is only a fraction of a delay.
-        return _held(
-            times, values, period, instants + (0.5 - 2 * _SIMULTANEOUS) * dt, dt
-        ), "taken at the nearest sample"
+        halfway = instants + (0.5 - 2 * _SIMULTANEOUS) * dt
+        return _held(times, values, period, halfway, dt), "taken at the nearest sample"
     if values.dtype != float:
         return _held(times, values, period, instants, dt), "held"
     if step < dt:

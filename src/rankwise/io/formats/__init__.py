@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,9 +56,7 @@ def read_table(
     """
     if decimal is not None:
         as_choice(decimal, "decimal", (".", ","))
-    listed = isinstance(missing, Iterable) and not isinstance(missing, str)
-    given = missing if isinstance(missing, Iterable) and listed else [] if missing is None else [missing]
-    words = [str(word).strip() for word in given]
+    words = [str(word).strip() for word in as_list(missing)]
     options = Options(
         decimal=decimal,
         missing=MISSING_WORDS | set(words),
@@ -75,6 +74,13 @@ def read_table(
         _read_switches(table)
     _drop_empty_tail(table, matrix)
     return table
+
+
+def as_list(given: Any) -> list[Any]:
+    """An argument that may be absent, one name or number, or several."""
+    return (
+        [] if given is None else list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    )
 
 
 def _mapped_text(source: Source | Content, options: Options) -> Table | None:
@@ -133,4 +139,4 @@ def _drop_empty_tail(table: Table, matrix: bool) -> None:
         if not unnamed or matrix:
             table.notes.append(f"Left out {table.names[width - 1]!r}, which holds no values.")
         width -= 1
-    table.keep(width)
+    del table.names[width:], table.units[width:], table.columns[width:], table.kinds[width:]

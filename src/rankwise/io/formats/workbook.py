@@ -16,7 +16,6 @@ from rankwise.io.table.rows import fill_table
 from rankwise.io.table.start import find_start
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_SAMPLE_ROWS = 100
 
 
 def _read(content: Content, options: Options) -> Table:
@@ -32,7 +31,7 @@ def _read(content: Content, options: Options) -> Table:
             raise InputError(f"{content.name} has no sheet {sheet!r}; it has {', '.join(map(repr, book.sheet_names))}.")
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     rows = {name: [list(map(_cell, row)) for row in cells] for name, cells in sheets.items()}
-    sizes = {name: sum(not is_blank(row[-1:]) or not is_blank(row) for row in cells) for name, cells in rows.items()}
+    sizes = {name: sum(not is_blank(row) for row in cells) for name, cells in rows.items()}
     numbers = {name: sum(isinstance(cell, float) for row in cells for cell in row) for name, cells in rows.items()}
     chosen = max(names, key=lambda name: numbers[name] + sizes[name])
     table = _sheet_table(content.name, rows[chosen], options)
@@ -59,7 +58,7 @@ def _sheet_table(name: str, rows: list[Row], options: Options) -> Table:
     margin = min((next(i for i, cell in enumerate(row) if cell != "") for row in rows if not is_blank(row)), default=0)
     rows = [row[margin:] for row in rows]
     head = rows[:HEAD_ROWS]
-    layout = find_layout(head, options, name, _SAMPLE_ROWS)
+    layout = find_layout(head, options, name)
     (start, doubts), end = find_start(head, layout), len(rows)
     while options.matrix and start < end - 1 and is_blank(rows[start]):
         start += 1

@@ -8,7 +8,7 @@ import numpy as np
 from rankwise.checks import as_choice, as_integer
 from rankwise.errors import InputError
 from rankwise.io.formats import read_table
-from rankwise.io.frequency.touchstone import is_touchstone, read_touchstone
+from rankwise.io.frequency.touchstone import from_polar, is_touchstone, read_touchstone
 from rankwise.io.source import read_bytes
 from rankwise.io.table import Table
 from rankwise.results import Array
@@ -78,10 +78,8 @@ def read_frequency(
         reader.warnings.append(f"Rows without a frequency were left out: {np.count_nonzero(~present)}.")
     # A potentiostat logs its rests and discharges in the same table, with zeros. A true static gain is not all zero.
     still = hertz == 0
-    if (
-        padding := still
-        & (~np.nan_to_num(response).any(axis=(1, 2)) | np.append(still[1:], False) | np.append(False, still[:-1]))
-    ).any():
+    beside_another = np.append(still[1:], False) | np.append(False, still[:-1])
+    if (padding := still & (beside_another | ~np.nan_to_num(response).any(axis=(1, 2)))).any():
         reader.notes.append(f"Rows at 0 Hz that hold no response were left out: {np.count_nonzero(padding)}.")
         present &= ~padding
     rows = _one_sweep(hertz[present], sweep, reader.warnings)
@@ -205,10 +203,7 @@ class _Reader:
         self.notes.append(
             f"Response: {names}, as magnitude ({'dB' if form == FORMS[2] else 'plain'}) and phase ({phase_unit})."
         )
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.asarray(
-                (10 ** (a / 20) if form == FORMS[2] else a) * np.exp(1j * (np.radians(b) if phase_unit == "deg" else b))
-            )
+        return from_polar(a, np.radians(b) if phase_unit == "deg" else b, decibels=form == FORMS[2])
 
     def _phase_unit(self, index: int, phase: Array) -> str:
         if _mentions(self.labels[index], "rad|radians?"):

@@ -10,7 +10,7 @@ from rankwise.io.source import Content
 from rankwise.results import Array
 
 _SUFFIX = re.compile(r"\.(?:[syzgh](\d{1,3})p|ts)(?:\.gz)?$", re.IGNORECASE)
-_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_HERTZ = {"ghz": 1e9, "mhz": 1e6, "khz": 1e3, "hz": 1.0}
 
 
 def is_touchstone(content: Content) -> bool:
@@ -50,18 +50,13 @@ def read_touchstone(content: Content) -> tuple[Array, Array, list[str]]:
         )
     numbers = numbers.reshape(-1, width)
 
-    def option(choices: tuple[str, ...]) -> str:
+    def option(*choices: str) -> str:  # the first is the default
         return next((word for word in options if word in choices), choices[0])
 
-    unit, kind, form = (
-        option(("ghz", "mhz", "khz", "hz")),
-        option(("s", "y", "z", "g", "h")),
-        option(("ma", "db", "ri")),
-    )
+    unit, kind, form = option(*_HERTZ), option("s", "y", "z", "g", "h"), option("ma", "db", "ri")
     first, second = numbers[:, 1::2], numbers[:, 2::2]
-    with np.errstate(over="ignore", invalid="ignore"):
-        polar = (10 ** (first / 20) if form == "db" else first) * np.exp(1j * np.radians(second))
-        response = (first + 1j * second if form == "ri" else polar).reshape(-1, ports, ports)
+    response = first + 1j * second if form == "ri" else from_polar(first, np.radians(second), decibels=form == "db")
+    response = response.reshape(-1, ports, ports)
     if ports == 2 and keywords.get("two-port data order") != "12_21":
         response = response.swapaxes(1, 2)
     scaled = ", normalised to the reference resistance" if old and kind != "s" else ""
@@ -70,6 +65,12 @@ def read_touchstone(content: Content) -> tuple[Array, Array, list[str]]:
         response,
         [*notes, f"Touchstone: {kind.upper()} parameters of {ports} ports{scaled}."],
     )
+
+
+def from_polar(magnitude: Array, radians: Array, *, decibels: bool) -> Array:
+    """Complex numbers. One that overflows is left for the fit to refuse."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray((10 ** (magnitude / 20) if decibels else magnitude) * np.exp(1j * radians))
 
 
 def _parts(name: str, text: str) -> tuple[list[str], dict[str, str], list[list[float]]]:

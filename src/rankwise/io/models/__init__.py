@@ -86,12 +86,12 @@ def load(source: Source | Content) -> Identification | NonlinearIdentification |
     if version not in range(1, VERSION + 1):
         raise stored.damaged("version", f"is {version:g}")
     kind = stored.texts("kind")
-    if kind not in (["identification"], ["nonlinear"], ["model"]):
-        raise stored.damaged("kind", 'is neither "identification", "nonlinear" nor "model"')
     if kind == ["nonlinear"]:
         return restore_nonlinear(stored)
     if kind == ["identification"]:
         return restore_identification(stored)
+    if kind != ["model"]:
+        raise stored.damaged("kind", 'is neither "identification", "nonlinear" nor "model"')
     model = restore_model(stored)
     details = {key: _detail(value) for key, value in stored.values.items() if key not in _MODEL_KEYS}
     if "delay" in details:
@@ -145,17 +145,14 @@ def _values(result: Any) -> dict[str, Any]:
     if isinstance(result, Result) and not holds_model(result):
         raise InputError(f"This {type(result).__name__} holds no model to save; save its arrays with NumPy.")
     if isinstance(result, Identification):
-        return (
-            {"format": FORMAT, "version": VERSION, "kind": "identification"}
-            | summary(result)
-            | identification_fields(result)
-        )
-    if isinstance(result, NonlinearIdentification):
-        return {"format": FORMAT, "version": VERSION, "kind": "nonlinear"} | summary(result) | nonlinear_fields(result)
-    model = getattr(result, "model", result)
-    # To python-control, dt=None is a model that fits any time base. To SciPy it is a continuous one.
-    timeless = {"any_time_base": True} if hasattr(model, "ninputs") and model.dt is None else {}
-    return {"format": FORMAT, "version": VERSION, "kind": "model"} | summary(result) | timeless
+        kind, more = "identification", identification_fields(result)
+    elif isinstance(result, NonlinearIdentification):
+        kind, more = "nonlinear", nonlinear_fields(result)
+    else:
+        model = getattr(result, "model", result)
+        # To python-control, dt=None is a model that fits any time base. To SciPy it is a continuous one.
+        kind, more = "model", {"any_time_base": True} if hasattr(model, "ninputs") and model.dt is None else {}
+    return {"format": FORMAT, "version": VERSION, "kind": kind} | summary(result) | more
 
 
 def _is_plain(value: Any) -> bool:

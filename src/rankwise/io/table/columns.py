@@ -52,6 +52,11 @@ class Clock:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def offset(self) -> float:
+        """The file's own time, in seconds, where ``seconds`` are zero."""
+        return self.origin * self.unit
+
 
 def _row(index: int) -> str:
     return f"row {index + 1}"
@@ -214,11 +219,12 @@ class Table:
             index: {row - begin: text for row, text in cells.items()} for index, cells in self.unread.items()
         }
 
-    def keep(self, count: int) -> None:
-        """Drop every column after the first ``count``."""
-        del self.names[count:], self.units[count:], self.columns[count:], self.kinds[count:]
-
 
 def _bare(name: str) -> str:
     """Letters and digits only, so that ``heater_1`` finds ``Heater 1``, and ``theta`` finds ``$\\theta$``."""
     return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def rows_by_code(codes: Array, count: int) -> list[Array]:
+    """The rows that have each of the codes from 0 to ``count - 1``. Those with -1 are left out."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes + 1, minlength=count + 1))[:-1])[1:]

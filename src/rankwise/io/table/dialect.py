@@ -3,10 +3,10 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from rankwise.errors import InputError
-from rankwise.io.table.cells import VALUES, Cell, Kind, decimal_vote, kind_of
+from rankwise.io.table.cells import VALUES, Cell, Kind, kind_of
 
 WHITESPACE = " "
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", WHITESPACE: "white space"}
@@ -76,11 +76,6 @@ def split_header(line: str, separator: str, width: int) -> list[Cell]:
     if separator != WHITESPACE and bare == line.strip():
         return cells  # a title, whatever its number of words
     return next((list(attempt) for attempt in attempts if len(attempt) == width), attempts[0])
-
-
-def count_votes(cells: Iterable[Cell]) -> Counter[str]:
-    """What the cells say about the decimal mark."""
-    return Counter(map(decimal_vote, cells))
 
 
 def proven_decimal(votes: Counter[str]) -> str | None:

@@ -1,13 +1,15 @@
 """From the rows above the data to a table that has its names and units, and awaits its columns."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from rankwise.errors import InputError
 from rankwise.io.table.cells import STAMP, Kind, kind_of, tidy
 from rankwise.io.table.columns import Table
 from rankwise.io.table.layout import Layout, Row, is_blank, is_comment
-from rankwise.io.table.names import HeaderRow, choose_header, is_unit, labels, split_unit, unique_names
+from rankwise.io.table.names import is_unit, labels, split_unit, unique_names
 
 # The names stand at most this far above the data, with units and an instrument's settings between.
 _HEADER_ROWS = 20
@@ -28,8 +30,8 @@ def headed_table(
     units: list[str] = []
     notes = []
     if rows:
-        names_at, units_at = choose_header(
-            [HeaderRow(line, [names[index] for index in used], line in comments) for line, names in rows]
+        names_at, units_at = _choose_header(
+            [_HeaderRow(line, [names[index] for index in used], line in comments) for line, names in rows]
         )
         header, units = rows[names_at][1], [] if units_at is None else rows[units_at][1]
     elif preamble and len(words := [word for word in labels(preamble[-1]) if word]) > 1:
@@ -94,3 +96,42 @@ def _aligned(row: Row, first: Row, layout: Layout) -> list[str] | None:
 def _date_then_clock(row: Row) -> bool:
     found = [STAMP.fullmatch(tidy(str(cell))[:40]) for cell in row[:2]]
     return len(found) == 2 and bool(found[0] and found[1] and not found[0]["clock"] and not found[1]["date"])
+
+
+class _HeaderRow(NamedTuple):
+    """A row above the data: its index, its labels over the columns of values, and whether it is a comment."""
+
+    line: int
+    cells: list[str]
+    comment: bool
+
+    @property
+    def words(self) -> list[str]:
+        return [cell for cell in self.cells if cell == "-" or kind_of(cell) is Kind.TEXT]
+
+    @property
+    def full(self) -> bool:
+        """Whether it labels every column, but perhaps one of row numbers."""
+        return all(self.cells[1:]) and (bool(self.cells[0]) or len(self.cells) > 1)
+
+    @property
+    def unit_share(self) -> float:
+        return sum(map(is_unit, self.words)) / max(len(self.words), 1)
+
+
+def _choose_header(rows: Sequence[_HeaderRow]) -> tuple[int, int | None]:
+    """Which of the rows holds the names, and which, if any, the units."""
+
+    def has_units(upper: _HeaderRow, lower: _HeaderRow) -> bool:
+        timed = re.fullmatch(r"(?i)m?s|secs?|seconds?", lower.cells[0])
+        looks = lower.unit_share >= 1 / 2 or bool(timed and lower.comment == upper.comment)
+        return looks and lower.line == upper.line + 1 and upper.full and upper.unit_share < lower.unit_share
+
+    units = [index for index in range(1, len(rows)) if has_units(rows[index - 1], rows[index])]
+
+    def merit(index: int) -> tuple[int, ...]:
+        row = rows[index]
+        return index not in units, row.full, len(set(row.words)), not row.comment, index
+
+    names = max(range(len(rows)), key=merit)
+    return names, names + 1 if names + 1 in units else None

@@ -20,6 +20,8 @@ Row = list[Cell]
 
 # The header must lie within this many rows of the top.
 HEAD_ROWS = 1000
+# Rows that show the kinds of the columns.
+SAMPLE_ROWS = 100
 # This many rows of values on end are data, where fewer could be an instrument's settings.
 _RUN = 8
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]?\s*$)|%|//|```|!)")
@@ -95,7 +97,7 @@ def is_comment(row: Row) -> bool:
     return bool(row) and isinstance(row[0], str) and bool(_COMMENT.match(row[0]))
 
 
-def find_layout(head: Sequence[Row], options: Options, name: str, sample: int) -> Layout:
+def find_layout(head: Sequence[Row], options: Options, name: str, sample: int = SAMPLE_ROWS) -> Layout:
     """The layout that the last ``sample`` rows with values in ``head`` share."""
     found: list[list[Kind]] = []
     for row in reversed(head):

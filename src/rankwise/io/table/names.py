@@ -3,9 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from rankwise.io.table.cells import Cell, Kind, kind_of
+from rankwise.io.table.cells import Cell
 
 _BRACKETED = re.compile(r"(.*?)(\s*)[(\[{]([^()\[\]{}]{1,24})[)\]}]")
 _AFTER_MARK = re.compile(r"(.+?)(?: / |/| in |_|, )([^\s_]{1,12})")
@@ -142,45 +141,6 @@ def labels(row: Sequence[Cell]) -> list[str]:
         if key := _KEY.match(texts[0]):
             texts[0] = texts[0][key.end() :].replace('"', "")
     return [" ".join(unicodedata.normalize("NFC", text).split()) for text in texts]
-
-
-class HeaderRow(NamedTuple):
-    """A row above the data: its index, its labels over the columns of values, and whether it is a comment."""
-
-    line: int
-    cells: list[str]
-    comment: bool
-
-    @property
-    def words(self) -> list[str]:
-        return [cell for cell in self.cells if cell == "-" or kind_of(cell) is Kind.TEXT]
-
-    @property
-    def full(self) -> bool:
-        """Whether it labels every column, but perhaps one of row numbers."""
-        return all(self.cells[1:]) and (bool(self.cells[0]) or len(self.cells) > 1)
-
-    @property
-    def unit_share(self) -> float:
-        return sum(map(is_unit, self.words)) / max(len(self.words), 1)
-
-
-def choose_header(rows: Sequence[HeaderRow]) -> tuple[int, int | None]:
-    """Which of the rows holds the names, and which, if any, the units."""
-
-    def has_units(upper: HeaderRow, lower: HeaderRow) -> bool:
-        timed = re.fullmatch(r"(?i)m?s|secs?|seconds?", lower.cells[0])
-        looks = lower.unit_share >= 1 / 2 or bool(timed and lower.comment == upper.comment)
-        return looks and lower.line == upper.line + 1 and upper.full and upper.unit_share < lower.unit_share
-
-    units = [index for index in range(1, len(rows)) if has_units(rows[index - 1], rows[index])]
-
-    def merit(index: int) -> tuple[int, ...]:
-        row = rows[index]
-        return index not in units, row.full, len(set(row.words)), not row.comment, index
-
-    names = max(range(len(rows)), key=merit)
-    return names, names + 1 if names + 1 in units else None
 
 
 def unique_names(header: Sequence[str], width: int) -> list[str]:

@@ -1,13 +1,18 @@
-"""Cells that hold a number with its unit, such as ``1.25 V``."""
+"""Numbers that come with their unit: in one cell, such as ``1.25 V``, or in the next column."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 
+import numpy as np
+import pandas as pd
+
+from rankwise.io.table.cells import Kind
 from rankwise.io.table.columns import Table
 from rankwise.io.table.layout import Row
-from rankwise.io.table.names import power_between, split_quantity
+from rankwise.io.table.names import is_unit, power_between, split_quantity
+from rankwise.results import Array
 
 # The text of one cell, which may have a decimal comma. Where white space parts the cells, a unit is a cell of its own.
 _CANDIDATE = re.compile(
@@ -49,3 +54,31 @@ def strip_units(table: Table, rows: list[Row]) -> None:
                 row[index] = f"{digits}e{int(exponent or 0) + shift}" if shift else number
         if scaled := [unit for unit in units if power(unit, target)]:
             table.notes.append(f"In {table.names[index]}, values in {' and '.join(scaled)} were converted to {target}.")
+
+
+def apply_unit_columns(table: Table) -> None:
+    """A meter that changes its range writes each value's unit in the next column. Bring them to the commonest."""
+    for index in table.numeric:
+        if table.kinds[index + 1 : index + 2] == [Kind.TEXT] and len(table.columns[index + 1]) == len(table) > 0:
+            cells = table.columns[index + 1]
+            if is_unit(str(cells[0]).strip()) and len(table.columns[index]) == len(cells):
+                table.columns[index], unit = in_one_unit(table, table.names[index], table.columns[index], cells)
+                table.units[index] = table.units[index] or unit
+
+
+def in_one_unit(table: Table, name: str, values: Array, cells: Array) -> tuple[Array, str]:
+    """The ``values`` in the commonest of the units in ``cells``, and that unit."""
+    codes, words = pd.factorize(cells, use_na_sentinel=False)
+    units = [word.strip() if isinstance(word, str) else "" for word in words]
+    target = units[int(np.argmax(np.bincount(codes)))]
+    powers = [power_between(unit, target) if unit else 0 for unit in units]
+    if None in powers:
+        if all(map(is_unit, filter(None, units))):
+            table.warnings.append(
+                f"{name} has values in {', '.join(filter(None, units)):.60}, which were not converted."
+            )
+        return values, ""
+    if any(powers):
+        table.notes.append(f"In {name}, values in {', '.join(filter(None, units))} were all converted to {target}.")
+        values = values * 10.0 ** np.array(powers, float)[codes]
+    return values, target

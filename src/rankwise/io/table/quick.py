@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
@@ -12,9 +13,9 @@ import pandas as pd
 
 from rankwise.io.encoding import positions
 from rankwise.io.source import Text
-from rankwise.io.table.cells import Kind
+from rankwise.io.table.cells import Kind, decimal_vote
 from rankwise.io.table.columns import Table
-from rankwise.io.table.dialect import count_votes, proven_decimal, split_line
+from rankwise.io.table.dialect import proven_decimal, split_line
 from rankwise.io.table.layout import Layout, Row, is_blank, is_comment
 from rankwise.io.table.names import labels
 from rankwise.io.table.rows import late_kind, note_remarks
@@ -83,7 +84,7 @@ def fill_quickly(table: Table, data: Text, span: tuple[int, int], head: list[Row
     """Fill the table if each line in the ``span`` is a regular row, a comment or empty, and each number is plain."""
     numeric, width, options = table.numeric, min(layout.widths), layout.options
     lines, first_line = _Lines(data, *span, layout.separator), data[: span[0]].count(b"\n") + 1
-    votes = count_votes(row[i] for row in head[: _VOTERS // width + 1] for i in numeric if i < len(row))
+    votes = Counter(decimal_vote(row[i]) for row in head[: _VOTERS // width + 1] for i in numeric if i < len(row))
     decimal = options.decimal or proven_decimal(votes)
     doubtful = decimal is None and layout.separator == ";" and lines.holds(b".")
     if doubtful or decimal == layout.separator or Kind.PAIR in layout.kinds or len(head[0]) != width:
@@ -104,10 +105,9 @@ def fill_quickly(table: Table, data: Text, span: tuple[int, int], head: list[Row
         if len(lines.remarks) > _MOST_REMARKS or any(headers):
             return False
         columns = _parsed(lines.pieces(width), layout, numeric, decimal or ".", {}, padded=True)
-    remarks, row = lines.remarks, lines.row
     if columns is None:
         return False
-    count = len(columns[0])
+    remarks, row, count = lines.remarks, lines.row, len(columns[0])
     columns += [np.full(count, np.nan) for _ in range(len(layout.kinds) - width)]
     # pandas pads a short row with NaN, and takes a row of bare separators for missing values.
     last = columns[layout.values[-1]]

@@ -12,7 +12,7 @@ import pandas as pd
 from rankwise.errors import InputError
 from rankwise.io.table.cells import CARTESIAN, POLAR, VALUES, Cell, Kind, decimal_vote, kind_of, parse_number, tidy
 from rankwise.io.table.columns import Table
-from rankwise.io.table.dialect import ambiguous_decimal, count_votes, proven_decimal
+from rankwise.io.table.dialect import ambiguous_decimal, proven_decimal
 from rankwise.io.table.layout import Layout, Row, is_blank, is_comment
 from rankwise.io.table.names import labels, unique_names
 from rankwise.results import Array
@@ -136,7 +136,7 @@ def _decimal_marks(table: Table, cells: list[Array], layout: Layout) -> dict[int
         table.decimal = layout.options.decimal
         return dict.fromkeys(table.numeric, table.decimal)
     step = max(len(cells[0]) * len(cells) // (50 * _VOTERS), len(cells[0]) // _VOTERS, 1)
-    votes = {index: count_votes(cells[index][::step]) for index in table.numeric}
+    votes = {index: Counter(map(decimal_vote, cells[index][::step])) for index in table.numeric}
     shared = proven_decimal(sum(votes.values(), Counter()))
     marks = {}
     for index, seen in votes.items():

@@ -12,15 +12,9 @@ from rankwise.errors import InputError
 from rankwise.io.source import MAX_CELLS, MAX_COLUMNS, Text, check_shape
 from rankwise.io.table.cells import kind_of
 from rankwise.io.table.columns import Options, Table
-from rankwise.io.table.dialect import (
-    SEPARATOR_NAMES,
-    WHITESPACE,
-    find_separator,
-    split_header,
-    split_line,
-)
+from rankwise.io.table.dialect import SEPARATOR_NAMES, WHITESPACE, find_separator, split_header, split_line
 from rankwise.io.table.header import headed_table
-from rankwise.io.table.layout import HEAD_ROWS, Layout, Row, find_layout, is_blank, is_comment
+from rankwise.io.table.layout import HEAD_ROWS, SAMPLE_ROWS, Layout, Row, find_layout, is_blank, is_comment
 from rankwise.io.table.quantities import has_quantities, strip_units, without_units
 from rankwise.io.table.quick import fill_quickly
 from rankwise.io.table.rows import fill_table
@@ -28,8 +22,8 @@ from rankwise.io.table.start import find_start
 
 _HEAD_BYTES, _CACHED_BYTES = 2**22, 2**18
 _LONGEST_LINE = 64 * MAX_COLUMNS
-# Cells examined to find the dialect and the kinds of the columns; a narrow table gives at most _SAMPLE_ROWS rows.
-_SAMPLE_CELLS, _SAMPLE_ROWS = 20_000, 100
+# Cells examined to find the dialect and the kinds of the columns.
+_SAMPLE_CELLS = 20_000
 _FOOTER_ROWS = 50
 # A Python string and the references to it.
 _BYTES_A_CELL = 100
@@ -40,8 +34,8 @@ _FORMAT_ROWS = 20
 def read_text(name: str, data: Text, options: Options) -> Table:
     """The table in ``data``."""
     # Most heads lie within a small part of the bytes that they may take.
-    heads = (data[:size].split(b"\n", HEAD_ROWS) for size in (_HEAD_BYTES // 32, _HEAD_BYTES))
-    raw = short if len(short := next(heads)) > HEAD_ROWS else next(heads)
+    if len(raw := data[: _HEAD_BYTES // 32].split(b"\n", HEAD_ROWS)) <= HEAD_ROWS:
+        raw = data[:_HEAD_BYTES].split(b"\n", HEAD_ROWS)
     raw = raw[:-1] if len(raw) > HEAD_ROWS or len(data) > _HEAD_BYTES else raw
     if not raw or max(map(len, raw)) > _LONGEST_LINE:
         raise InputError(f"{name} has a line over the limit of {_LONGEST_LINE:,} bytes; put samples in rows.")
@@ -82,7 +76,7 @@ def _survey(name: str, lines: list[str], options: Options) -> tuple[Layout, list
     filled = [line for line in lines if re.search(r"[^\s,;|]", line) and not is_comment([line])]
     marks = max((len(re.findall(r"[,;|]|\s+", line)) for line in filled[-2:]), default=0)
     check_shape(1, marks // 3, name)
-    sample = min(max(_SAMPLE_CELLS // (marks + 1), 3), _SAMPLE_ROWS)
+    sample = min(max(_SAMPLE_CELLS // (marks + 1), 3), SAMPLE_ROWS)
     # The lower half of the lines with a digit: a short file's titles must not outvote its data.
     numeric = [line for line in filled if re.search(r"(?<![^\W\d])\d", line)]
     separator = find_separator(numeric[len(numeric) // 2 :][-sample:], options.decimal)

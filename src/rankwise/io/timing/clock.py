@@ -10,11 +10,11 @@ from rankwise.errors import InputError
 from rankwise.io.table import Clock, Kind, Table
 from rankwise.io.table.cells import kind_of
 from rankwise.io.table.names import unit_seconds
-from rankwise.io.timing.numbers import number_clock, packed_dates, unwrapped
-from rankwise.io.timing.stamps import DAY, day_numbers, parse_stamps
+from rankwise.io.timing.digits import packed_dates
+from rankwise.io.timing.numbers import number_clock
+from rankwise.io.timing.rollover import unwrapped, with_am_pm
+from rankwise.io.timing.stamps import DAY, HOUR, day_numbers, parse_stamps
 from rankwise.results import Array
-
-_HOUR = 3600.0
 
 
 def read_clock(
@@ -31,8 +31,8 @@ def read_clock(
         return clock
     # Whole days may have their clock times in another column.
     if column.dtype.kind != "M" or (column == column.astype("datetime64[D]")).all():
-        return _with_am_pm(_stamp_clock(table, index, unit, date_order, skip_bad))
-    return _with_am_pm(_date_clock(table, index, column))
+        return with_am_pm(_stamp_clock(table, index, unit, date_order, skip_bad))
+    return with_am_pm(_date_clock(table, index, column))
 
 
 def _date_clock(table: Table, index: int, dates: Array) -> Clock:
@@ -94,33 +94,16 @@ def _without_dates(
         return seconds, (), ()
     if not short[1]:  # with a fraction, they have been read as minutes and seconds
         stated = re.search(r"(?i)\b(?:(h+|hours?)|m+|min):(?:m+|min|s+|sec)\b(?!:)", f"{name} {table.units[index]}")
-        wraps_at_60 = seconds[row] > DAY or unwrapped(seconds, 60 * _HOUR) is not seconds
+        wraps_at_60 = seconds[row] > DAY or unwrapped(seconds, 60 * HOUR) is not seconds
         if not (unit == "s" if unit else not stated[1] if stated else wraps_at_60):
             # A stopwatch starts at zero, and a time of day seldom does.
-            doubt = not (unit or stated) and seconds[row] < _HOUR and not _days_past_midnight(seconds).any()
+            doubt = not (unit or stated) and seconds[row] < HOUR and not _days_past_midnight(seconds).any()
             said = (f"{name} was read as hours and minutes; for minutes and seconds, give --time-unit s.",)
             return seconds, said * (not doubt), said * bool(doubt)
         seconds = seconds / 60
-    running = unwrapped(seconds, _HOUR)
+    running = unwrapped(seconds, HOUR)
     wraps = ", which start again at each hour" * (running is not seconds)
     return running, (f"{name} was read as minutes and seconds{wraps}.",), ()
-
-
-def _with_am_pm(clock: Clock) -> Clock:
-    """A clock whose hours lie between 1 and 12 runs on where 1 follows 12."""
-    ends = np.flatnonzero(np.diff(clock.seconds) < -DAY / 4)
-    if ends.size:
-        hours = (clock.origin + clock.seconds) % DAY // _HOUR
-        running = unwrapped(clock.seconds, DAY / 2)
-        if (
-            np.nanmin(hours) >= 1
-            and np.nanmax(hours) <= 12
-            and (hours[ends] == 12).any()
-            and running is not clock.seconds
-        ):
-            clock.seconds = running
-            clock.notes.append("The clock shows 12 hours without AM or PM, and was taken to run on.")
-    return clock
 
 
 def _days_past_midnight(seconds: Array) -> Array:

@@ -178,21 +178,16 @@ def join_fractions(table: Table) -> None:
     for index in table.numeric:
         whole, part = (["", *words_of(name)] for name in [*table.names, ""][index : index + 2])
         scale = unit_seconds(part[-1])
-        if whole[:-1] == part[:-1] and whole[-1] in ("sec", "secs", "seconds") and index + 1 in table.numeric:
-            seconds, ticks = table.columns[index : index + 2]
-            if (
-                scale
-                and scale < 1
-                and len(seconds) == len(ticks)
-                and not (seconds % 1).any()
-                and ((ticks >= 0) & (ticks * scale < 1)).all()
-            ):
-                table.notes.append(f"The time was put together from {' and '.join(table.names[index : index + 2])}.")
-                table.time = len(table.names)
-                table.add(
-                    unique_names([*table.names, "time"], table.time + 1)[-1], "s", seconds + scale * ticks, Kind.NUMBER
-                )
-                return
+        named = whole[:-1] == part[:-1] and whole[-1] in ("sec", "secs", "seconds")
+        if not (named and scale and scale < 1 and index + 1 in table.numeric):
+            continue
+        seconds, ticks = table.columns[index : index + 2]
+        if len(seconds) == len(ticks) and not (seconds % 1).any() and ((ticks >= 0) & (ticks * scale < 1)).all():
+            table.notes.append(f"The time was put together from {' and '.join(table.names[index : index + 2])}.")
+            table.time = len(table.names)
+            name = unique_names([*table.names, "time"], table.time + 1)[-1]
+            table.add(name, "s", seconds + scale * ticks, Kind.NUMBER)
+            return
 
 
 def join_calendar(table: Table) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rankwise.errors import InputError
-from rankwise.io.marks import in_one_unit
 from rankwise.io.source import check_shape
 from rankwise.io.table import Clock, Kind, Table
 from rankwise.io.table.cells import MISSING_WORDS, parse_number, tidy
+from rankwise.io.table.columns import rows_by_code
 from rankwise.io.table.names import is_time_name, long_form_role, split_unit, unique_names
+from rankwise.io.table.quantities import in_one_unit
 from rankwise.results import Array
 
 # Rows that show whether a column holds tags.
@@ -117,9 +118,6 @@ def pivoted(table: Table, tag: int, clock: Clock, skip_bad: bool) -> Table:
         raise InputError(f"{table.name} has no values beside the tags in {table.names[tag]}; check --tag.")
     codes, tags = _tags(table, tag, clock)
     check_shape(1, len(tags) * len(values), table.name)
-    members = np.split(
-        np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes + 1, minlength=len(tags) + 1))[:-1]
-    )[1:]
     roles = {
         long_form_role(name): index for index, name in enumerate(table.names) if len(table.columns[index]) == len(codes)
     }
@@ -136,7 +134,7 @@ def pivoted(table: Table, tag: int, clock: Clock, skip_bad: bool) -> Table:
     bad = _bad_quality(table.columns[roles["quality"]]) if "quality" in roles else np.zeros(len(codes), bool)
     if bad.any():
         wide.notes.append(f"Values of bad quality were taken as missing: {bad.sum()}.")
-    for rows in members:
+    for rows in rows_by_code(codes, len(tags)):
         own = replace(clock, index=0, seconds=clock.seconds[rows])
         for index in values:
             name, unit = names[len(wide.names)], table.units[index]

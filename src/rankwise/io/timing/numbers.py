@@ -1,16 +1,16 @@
-"""A time that is written as a number: its unit, the turns of its counter, and the digits that printing cost it."""
+"""A time that is written as a number, and its unit where none is stated."""
 
-import re
 
 import numpy as np
-import pandas as pd
 
 from rankwise.errors import InputError
 from rankwise.io.table import Clock, Table
 from rankwise.io.table.names import UNIT_SECONDS, duration_seconds, unit_seconds, words_of
+from rankwise.io.timing.digits import packed_clock, unrounded
+from rankwise.io.timing.rollover import counter_unwrapped
 from rankwise.io.timing.stamps import DAY
 from rankwise.results import Array
-from rankwise.timing.grid import LONGEST_TIME, SLIP, usual_step
+from rankwise.timing.grid import LONGEST_TIME
 
 # Seconds since 1970, from 1980 to 2100.
 _EPOCH_RANGE = (3.2e8, 4.1e9)
@@ -18,7 +18,6 @@ _EPOCH_RANGE = (3.2e8, 4.1e9)
 _SERIAL_RANGES = ((25_569, 73_051), (719_529, 767_011))
 # Ticks of 100 ns since 1601 and since the year 1, from 2000 to 2060.
 _WINDOWS_RANGES = ((1.259e17, 1.449e17), (6.308e17, 6.498e17))
-_COUNTER_TURNS = (2.0**16, 2.0**24, 2.0**31, 2.0**32)
 # Seconds that a logger is set to, and that are no usual sampling period if taken as a share of a day.
 _USUAL_STEPS = (0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600)
 # Whole steps from this size on are seconds only if they are round, as a quarter of an hour is.
@@ -40,22 +39,19 @@ def number_clock(table: Table, index: int, unit: str | None, period_given: bool)
         raise InputError(f"{table.name}: {label} holds no usable times; name another with --time.")
     clock = Clock(index, values, float(seen[0]))
     stated = UNIT_SECONDS[unit] if unit else _stated_unit(table, index)
-    if not stated and (packed := _packed_clock(values, seen[:_PROBED])) is not None:
+    if not stated and (packed := packed_clock(values, seen[:_PROBED])) is not None:
         values, form = packed
         clock.origin, stated = float(values[np.argmax(np.isfinite(values))]), 1.0
         (clock.notes if form == "hhmmss" else clock.warnings).append(f"{label} was read as {form}; {_REMEDY}.")
     clock.unit = stated or _guess_unit(table, clock, seen[:_PROBED], period_given)
-    for turn in () if rising else (*_COUNTER_TURNS, DAY / clock.unit, 7 * DAY / clock.unit):
-        if (running := unwrapped(values, turn)) is not values and np.fmax.reduce(values) <= turn:
-            values = running
-            clock.notes.append(f"{label} starts again whenever it reaches {turn:.10g}, and was taken to run on.")
-    if _EPOCH_RANGE[0] < clock.origin * clock.unit < _EPOCH_RANGE[1] and clock.unit <= 1:
-        clock.epoch = clock.origin * clock.unit
+    values = values if rising else counter_unwrapped(values, clock)
+    if _EPOCH_RANGE[0] < clock.offset < _EPOCH_RANGE[1] and clock.unit <= 1:
+        clock.epoch = clock.offset
     elif clock.unit == DAY:
         clock.epoch = next(
             ((clock.origin - low) * DAY for low, high in _SERIAL_RANGES if low < clock.origin < high), None
         )
-    if len(seen) == len(values) and not rising and (exact := _unrounded(values)) is not None:
+    if len(seen) == len(values) and not rising and (exact := unrounded(values)) is not None:
         values, clock.origin = exact, float(exact[0])
         clock.notes.append(
             f"{label} has too few digits to tell the rows apart, but fits one even step, which was used."
@@ -73,57 +69,6 @@ def _stated_unit(table: Table, index: int) -> float | None:
     *words, last = ["", *words_of(table.names[index])]
     # A lone letter is a unit only at the end, unlike that of dTime or of h:m:s.
     return duration_seconds(table.units[index]) or unit_seconds(*(w for w in words if w not in ("d", "h")), last)
-
-
-def unwrapped(times: Array, turn: float) -> Array:
-    """Times that go on where a clock has gone round by ``turn``; the very same array if it never does."""
-    known = np.flatnonzero(np.isfinite(times))
-    steps = np.diff(times[known])
-    if not (steps < -turn / 2).any() or not (steps > 0).any():
-        return times
-    step = usual_step(steps)
-    turns = np.round((steps - step) / turn)
-    rest = steps - turns * turn
-    # A turn leaves a step like the others, where a restart or a pause leaves any.
-    others = steps[turns == 0]
-    longest = min(others.max(initial=step), SLIP * step)
-    turns[(rest < max(others.min(initial=step), 0) - 0.01 * step) | (rest > longest + 0.01 * step)] = 0
-    if not (turns < 0).any() or turn < _FEWEST_STEPS * step:
-        return times
-    running = times.copy()
-    running[known[1:]] -= turn * np.cumsum(turns)
-    return running
-
-
-def packed_dates(values: Array) -> Array | None:
-    """Numbers such as 20240305 or 20240305143000 as dates, if every one of them is a date."""
-    digits = f"{values[0]:.0f}"
-    if not re.fullmatch(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d){0,3}", digits) or len(values) < _FEWEST_STEPS:
-        return None
-    known = np.isfinite(values)
-    if (values[known] % 1).any() or np.abs(values[known]).max() > 1e14:
-        return None
-    texts = np.where(known, np.nan_to_num(values).astype("int64").astype(str), "")
-    dates: Array = pd.to_datetime(texts, format="%Y%m%d%H%M%S"[: len(digits) - 2], errors="coerce").to_numpy()
-    return dates if np.array_equal(np.isnat(dates), ~known) else None
-
-
-def _packed_clock(values: Array, head: Array) -> tuple[Array, str] | None:
-    """The seconds and the form of times such as 143059, which show themselves by skipping from 59 to 100."""
-    if not 0 <= head.min() <= head.max() <= 240_000 or (head % 100 >= 60).any() or (head % 10_000 >= 6000).any():
-        return None
-    steps, decoded = np.diff(head), np.diff(_sexagesimal(head))
-    if not (steps > 0).any():
-        return None
-    # As plain numbers they would pause at each full minute.
-    step, carried = usual_step(steps), np.diff(head // 100) > 0
-    if step > 30 or not carried.any() or np.median(np.abs(decoded[carried] - step)) > step / 2:
-        return None
-    return (_sexagesimal(values), "hhmmss") if head.max() > 2400 else (60 * _sexagesimal(values), "hhmm")
-
-
-def _sexagesimal(values: Array) -> Array:
-    return np.asarray(values - 40 * (values // 100) - 2400 * (values // 10_000))
 
 
 def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -> float:
@@ -204,27 +149,3 @@ def _is_round(seconds: float) -> bool:
     return abs(seconds - 60 * minutes) <= 2 and (
         60 % minutes == 0 or (minutes % 60 == 0 and 1440 % minutes == 0) or minutes % 1440 == 0
     )
-
-
-def _unrounded(values: Array) -> Array | None:
-    """Even times that give these values when cut to a few significant digits, or to single precision.
-
-    Such times repeat where they are large, and show the true step where they are small.
-    """
-    later, earlier = values[1:], values[:-1]
-    if len(values) < 4 or (later > earlier).all() or (later < earlier).any() or values[-1] == values[0]:
-        return None
-    sizes = np.abs(values)
-    decades = 10.0 ** np.floor(np.log10(np.where(sizes > 0, sizes, sizes[sizes > 0].min())) + 1e-12)
-    digits = next((d for d in range(8) if np.abs((values / decades * 10**d + 0.5) % 1 - 0.5).max() < 1e-6), None)
-    if digits is not None:
-        resolution = decades / 10**digits
-    else:
-        resolution = np.spacing(np.maximum(sizes, sizes[sizes > 0].min()).astype(np.float32)).astype(float)
-    rows, step = np.arange(len(values)), (values[-1] - values[0]) / (len(values) - 1)
-    if not resolution.min() <= step < resolution.max() or resolution.min() == resolution.max():
-        return None
-    resolution = np.maximum(resolution, 0.01 * step)
-    slope, start = np.polyfit(rows, values / step, 1, w=step / resolution)
-    even: Array = step * (start + slope * rows)
-    return even if (np.abs(even - values) <= 0.6 * resolution + 0.1 * step).all() else None

@@ -13,9 +13,10 @@ import pandas as pd
 
 from rankwise.errors import InputError
 from rankwise.io.table.cells import STAMP, tidy
+from rankwise.io.table.columns import rows_by_code
 from rankwise.results import Array
 
-DAY = 86400.0
+HOUR, DAY = 3600.0, 86400.0
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _LONGEST = 40
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -59,19 +60,13 @@ def parse_stamps(column: Array) -> Stamps:
     digits = codes - np.uint8(ord("0"))
     digits *= digits < 10
     shapes = (codes - digits).view(f"S{width}").ravel()
-    stamps = Stamps(
-        np.full((len(text), 3), np.nan),
-        np.zeros(len(text), bool),
-        np.full(len(text), np.nan),
-        np.full(len(text), np.nan),
-        np.zeros(len(text), bool),
-    )
+    (settled, dotted), (seconds, east) = np.zeros((2, len(text)), bool), np.full((2, len(text)), np.nan)
+    stamps = Stamps(np.full((len(text), 3), np.nan), settled, seconds, east, dotted)
     if (shapes == shapes[0]).all():
         _read_shape(shapes[0].decode(), digits, slice(None), stamps)
     else:
         group, found = pd.factorize(shapes.astype(object))
-        members = np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
-        for shape, rows in zip(found, members, strict=True):
+        for shape, rows in zip(found, rows_by_code(group, len(found)), strict=True):
             _read_shape(shape.decode(), digits[rows], rows, stamps)
     return stamps
 

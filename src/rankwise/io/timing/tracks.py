@@ -8,9 +8,10 @@ import numpy as np
 
 from rankwise.checks import as_choice, as_flag, as_period
 from rankwise.errors import InputError
-from rankwise.io.marks import apply_unit_columns, drop_padding
+from rankwise.io.padding import drop_padding
 from rankwise.io.table import Clock, Table
 from rankwise.io.table.names import UNIT_SECONDS, long_form_role
+from rankwise.io.table.quantities import apply_unit_columns
 from rankwise.io.timing.clock import read_clock
 from rankwise.io.timing.columns import clock_groups, find_time_column, join_calendar, join_fractions
 from rankwise.io.timing.long_form import find_tag_column, pivoted
@@ -118,9 +119,7 @@ def tracks_of(table: Table, clocks: Mapping[int, Clock], outputs: Collection[int
     for indices in members.values():
         clock, signals = clocks[indices[0]], [index for index in indices if index not in shown]
         dated = clock.epoch is not None and first.epoch is not None
-        lag = (
-            (clock.epoch or 0) - (first.epoch or 0) if dated else clock.origin * clock.unit - first.origin * first.unit
-        )
+        lag = (clock.epoch or 0) - (first.epoch or 0) if dated else clock.offset - first.offset
         track = Track(
             ", ".join(table.names[index] for index in signals[:20]) or table.names[clock.index],
             clock.seconds + lag if lag else clock.seconds,

@@ -60,7 +60,7 @@ def _on_clock(value: Any, flag: str, clock: Clock, first: float, last: float) ->
         if is_calendar(clock):
             since_1970 = clock.epoch is not None and seconds > clock.epoch / 2 > 0
             return seconds - (clock.epoch or 0.0) if since_1970 else first + seconds
-        return seconds - clock.origin * clock.unit
+        return seconds - clock.offset
     text = value if isinstance(value, str) else str(value.isoformat() if hasattr(value, "isoformat") else value)
     stamp = parse_stamps(np.array([text], dtype=object))
     if not (stamp.has_date or stamp.has_clock) or (":" in text and not stamp.has_clock):
@@ -71,7 +71,7 @@ def _on_clock(value: Any, flag: str, clock: Clock, first: float, last: float) ->
     if clock.epoch is None:
         if stamp.has_date:
             raise InputError(f"{flag} is a date, but the file's time has none; give seconds.")
-        since = time - clock.origin * clock.unit
+        since = time - clock.offset
         return since + DAY * (since < first and since + DAY <= last)  # a clock time after midnight
     if np.isnan(stamp.east[0]):
         if np.isnan(clock.east):
@@ -97,4 +97,4 @@ def span_text(clock: Clock, first: float, last: float) -> str:
         east = float(np.nan_to_num(clock.east))
         ends = (np.datetime64(round(1e3 * (clock.epoch + east + time)), "ms") for time in (first, last))
         return "from {} to {}".format(*(str(end).replace("T", " ").removesuffix(".000") for end in ends))
-    return f"from {first + clock.origin * clock.unit:.9g} to {last + clock.origin * clock.unit:.9g} s"
+    return f"from {first + clock.offset:.9g} to {last + clock.offset:.9g} s"
