@@ -58,6 +58,7 @@ def test_a_rival_to_a_doubtful_clock_is_named():
 
 def test_a_time_in_several_columns():
     assert_log(read({"stamp.sec": 1_700_000_000 + K // 2, "stamp.nanosec": K % 2 * 5 * 10**8, "y": Y}), y=Y)
+    assert_log(read({"Hours": DATES.hour, "Minutes": 5, "Seconds": 0, "y": Y}), 3600, y=Y)
     assert_log(read({"Year": 2024, "Month": 3, "Day": DATES.day, "Hour": DATES.hour, "y": Y}), 3600, y=Y)
 
 
@@ -95,6 +96,8 @@ def test_dotted_days_that_could_be_months():
 def test_a_placeholder_interval():
     above = "Samples\t1\t1\nDelta_X\t1.0\t1.0\n"
     assert_log(read(text({"X_Value": T, "u": U, "y": Y}, above, sep="\t")))
+    with pytest.warns(rw.DataWarning, match="--dt"):
+        read(text({"X_Value": K, "u": U, "y": Y}, above, sep="\t"))
     with pytest.warns(rw.DataWarning, match="placeholder"):
         read(text({"X_Value": "", "u": U, "y": Y}, above, sep="\t"))
 
@@ -310,6 +313,21 @@ def test_stated_periods(setting, period):
     assert read(text({"u": U, "y": Y}, f"{setting}\n")).dt == pytest.approx(period)
 
 
+@pytest.mark.parametrize("setting", ["Sample rate: 50 Hz", "Time unit: ms"])
+def test_the_settings_give_the_time_its_unit(setting):
+    assert_log(read(text({"Time": 20 * K, "u": U, "y": Y}, f"{setting}\n")), 0.02)
+
+
+def test_periods_that_differ_between_channels_or_recordings():
+    def recording(*periods):
+        return text({"X_Value": "", "u": U, "y": Y}, "Samples\t120\t120\nDelta_X\t{}\t{}\n".format(*periods), sep="\t")
+
+    assert read(2 * recording(0.01, 0.01)).dt == 0.01
+    for table in (recording(0.01, 0.05), recording(0.01, 0.01) + recording(0.05, 0.05)):
+        with pytest.warns(rw.DataWarning, match=r"from 0\.01 to 0\.05 s"):
+            read(table)
+
+
 def test_a_stated_rate_follows_the_files_decimal_mark():
     assert read(text({"u": U, "y": Y}, "Sample rate: 1.000 Hz\n", sep=";", decimal=",")).dt == 1e-3
     assert read(text({"u": U, "y": Y}, "Sample rate: 1.000 Hz\n")).dt == 1
@@ -400,6 +418,32 @@ def test_padding_in_frequency_responses():
         assert len(read_frequency(io.StringIO(table)).hertz) == kept
 
 
+HERTZ = np.geomspace(1, 1e4, len(LOG))
+RESPONSE = 1 / (1 + 1j * HERTZ / 30)
+
+
+def sweep(columns):
+    return read_frequency(io.StringIO(text({"freq": HERTZ} | columns)))
+
+
+def test_marks_in_frequency_responses():
+    marked, blanked = (np.where(K == 7, mark, RESPONSE) for mark in (9.91e37 + 9.91e37j, np.nan))
+    lines = text({"f": HERTZ, "real": marked.real, "imag": marked.imag}, "# Hz S RI\n", header=False, sep=" ")
+    for found in (sweep({"real": marked.real, "imag": marked.imag}), read_frequency(Content("a.s1p", lines.encode()))):
+        np.testing.assert_allclose(found.response.ravel(), blanked)
+        assert "overload" in found.warnings[0]
+    unfinished = sweep({"real": RESPONSE.real * (K < 100), "imag": RESPONSE.imag * (K < 100)})
+    np.testing.assert_allclose(unfinished.response.ravel(), RESPONSE[:100])
+
+
+def test_scales_in_frequency_responses():
+    found = sweep({"real (Ohm)": RESPONSE.real, "imag (mOhm)": 1e3 * RESPONSE.imag})
+    np.testing.assert_allclose(found.response.ravel(), RESPONSE)
+    size, phase = np.log10(np.abs(RESPONSE)), {"phase (deg)": np.angle(RESPONSE, deg=True)}
+    assert "logarithm" in sweep({"log|Z|": size} | phase).warnings[0]
+    assert not sweep({"Log Mag": 20 * size} | phase).warnings
+
+
 def long_form(tag="tag", value="value", lag=0.0):
     parts = [pd.DataFrame({"time": T + lag * (name == "y"), tag: name, value: LOG[name]}) for name in "uy"]
     return pd.concat(parts, ignore_index=True)
@@ -417,6 +461,13 @@ def test_long_form_with_numbered_tags_or_without_a_header():
     rows = long_form("nr").sort_values("time")
     assert_log(read(text(rows, header=False)))
     assert_log(read(rows.assign(nr=np.where(rows["nr"] == "u", 1, 2))), **{"nr 1": U, "nr 2": Y})
+
+
+def test_long_form_whose_time_is_not_found():
+    rows = text(long_form().sort_values("time")[["tag", "time", "value"]], header=False)
+    with pytest.warns(rw.DataWarning, match="long form.*--time"):
+        read(rows)
+    assert_log(read(rows, time=2))
 
 
 def test_devices_that_are_polled_in_turn():

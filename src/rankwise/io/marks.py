@@ -33,7 +33,7 @@ def blank_overloads(table: Table, indices: Iterable[int]) -> None:
         if table.kinds[index] is not Kind.NUMBER or not len(values):
             continue
         ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
-        if np.abs(ends).max() >= _HUGE and (marks := _overloaded(np.abs(values))).any():
+        if np.abs(ends).max() >= _HUGE and (marks := is_overload(values)).any():
             table.warnings.append(
                 f"{name} holds the overload mark {values[marks][0]:g} in {marks.sum()} of its rows; taken as missing."
             )
@@ -73,9 +73,11 @@ def _lies_apart(values: Array, others: Any) -> Array:
     return np.asarray((values < low - _APART * (high - low)) | (values > high + _APART * (high - low)))
 
 
-def _overloaded(sizes: Array) -> Array:
+def is_overload(values: Array) -> Array:
+    """Which of the values are a known mark, or are huge beside all the others."""
+    sizes = np.abs(values)
     huge = sizes >= _HUGE
     ordinary = sizes[sizes < _HUGE]
-    if ordinary.size and ordinary.max() > 0 and ordinary.max() * _DWARFS < sizes[huge].min():
+    if ordinary.size and ordinary.max() > 0 and ordinary.max() * _DWARFS < sizes[huge].min(initial=np.inf):
         return huge
     return np.asarray(np.any([np.abs(sizes / mark - 1) < 2e-5 for mark in _OVERLOADS], axis=0))

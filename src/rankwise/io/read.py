@@ -16,7 +16,7 @@ from rankwise.io.table import Clock, Kind, Table
 from rankwise.io.table.names import UNIT_SECONDS
 from rankwise.io.timing.columns import unused_time
 from rankwise.io.timing.numbers import even_step
-from rankwise.io.timing.stated import block_starts, stated_period
+from rankwise.io.timing.stated import block_starts, stated_period, stated_periods
 from rankwise.io.timing.tracks import Timing, arrange, clocks_of, tracks_of
 from rankwise.io.timing.window import window_of
 from rankwise.results import Result
@@ -217,6 +217,12 @@ def _untimed(table: Table, indices: list[int], timing: Timing) -> Aligned:
         found.notes.append(f"The sampling period, {stated[0]:.6g} s, comes from the setting {stated[1]!r}.")
         if stated[0] == 1 and stated[1].lower() == "delta_x" and not timing.dt:
             found.warnings.append("Delta_X is 1 s, which is also LabVIEW's placeholder; if it is not true, give --dt.")
+        periods = {period for period, key in stated_periods(table) if key == stated[1]}
+        if max(periods) > (1 + SAME_PERIOD) * min(periods) and not timing.dt:
+            found.warnings.append(
+                f"{stated[1]} gives periods from {min(periods):g} to {max(periods):g} s, and the first was used for "
+                "all channels and recordings; export them with their times, or give --dt."
+            )
         step = even_step(table.columns[0]) if not table.has_header and table.kinds[0] is Kind.NUMBER else 0
         if step not in (0, 1) and not np.isclose(stated[0] / step, [*UNIT_SECONDS.values()], rtol=0.01, atol=0).any():
             found.warnings.append(f"Column 1 rises by {step:g} in each row; if it is the time, give --time 1.")

@@ -9,8 +9,10 @@ from rankwise.checks import as_choice, as_integer
 from rankwise.errors import InputError
 from rankwise.io.formats import read_table
 from rankwise.io.frequency.touchstone import from_polar, is_touchstone, read_touchstone
+from rankwise.io.marks import blank_overloads
 from rankwise.io.source import read_bytes
 from rankwise.io.table import Table
+from rankwise.io.table.names import power_between
 from rankwise.results import Array
 
 FORMS = ("real-imaginary", "magnitude-phase", "db-phase")
@@ -64,8 +66,9 @@ def read_frequency(
             raise InputError(
                 f"{content.name} is a Touchstone file, which states its own layout; drop the options for it."
             )
-        return FrequencyData(content.name, *read_touchstone(content), [])
+        return FrequencyData(content.name, *read_touchstone(content))
     table = read_table(content, **table_options)
+    blank_overloads(table, table.numeric)
     reader = _Reader(table, None if form is None else as_choice(form, "--form", FORMS), phase_unit)
     axis, hertz = reader.frequencies(frequency, unit)
     if columns is not None and (not columns or len(columns) % 2):
@@ -82,6 +85,11 @@ def read_frequency(
     if (padding := still & (beside_another | ~np.nan_to_num(response).any(axis=(1, 2)))).any():
         reader.notes.append(f"Rows at 0 Hz that hold no response were left out: {np.count_nonzero(padding)}.")
         present &= ~padding
+    # No measurement is exactly zero twice on end, as is the part of a sweep that an analyser did not reach.
+    unmeasured = np.logical_and.accumulate(~response[::-1].any(axis=(1, 2)))[::-1] & present
+    if 1 < unmeasured.sum() < present.sum():
+        reader.warnings.append(f"The last {unmeasured.sum()} rows hold only zeros, and were left out as padding.")
+        present &= ~unmeasured
     rows = _one_sweep(hertz[present], sweep, reader.warnings)
     return FrequencyData(table.name, hertz[present][rows], response[present][rows], reader.notes, reader.warnings)
 
@@ -132,6 +140,7 @@ class _Reader:
                 unit = "Hz"
                 self.notes.append("The frequency has no unit, so it was taken as Hz; --unit sets another.")
         self.notes.append(f"Frequency: {table.names[index]}, in {as_choice(unit, '--unit', HERTZ_PER_UNIT)}.")
+        self._doubt_logarithm(index)
         return index, table.numbers(index) * HERTZ_PER_UNIT[unit]
 
     def pairs(self, axis: int) -> list[tuple[int, int]]:
@@ -198,12 +207,21 @@ class _Reader:
             form = FORMS[0 if self.kinds[second] == "imaginary" else 1 + decibels]
         if form == FORMS[0]:
             self.notes.append(f"Response: {names}, as real and imaginary parts.")
-            return np.asarray(a + 1j * b)
+            power = power_between(self.table.units[second], self.table.units[first]) or 0
+            return np.asarray(a + 1j * b * 10.0**power)
+        if not (form == FORMS[2] and _mentions(self.labels[first], r"db\w{0,3}|log ?mag\w*")):
+            self._doubt_logarithm(first)
         phase_unit = self.phase_unit or self._phase_unit(second, b)
         self.notes.append(
             f"Response: {names}, as magnitude ({'dB' if form == FORMS[2] else 'plain'}) and phase ({phase_unit})."
         )
         return from_polar(a, np.radians(b) if phase_unit == "deg" else b, decibels=form == FORMS[2])
+
+    def _doubt_logarithm(self, index: int) -> None:
+        if _mentions(self.labels[index], "log|lg|ln"):
+            self.warnings.append(
+                f"{self.table.names[index]} seems to be a logarithm, which was not undone; export plain values."
+            )
 
     def _phase_unit(self, index: int, phase: Array) -> str:
         if _mentions(self.labels[index], "rad|radians?"):

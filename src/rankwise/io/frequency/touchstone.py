@@ -6,6 +6,7 @@ import numpy as np
 
 from rankwise.errors import InputError
 from rankwise.io.encoding import to_utf8
+from rankwise.io.marks import is_overload
 from rankwise.io.source import Content
 from rankwise.results import Array
 
@@ -17,8 +18,8 @@ def is_touchstone(content: Content) -> bool:
     return _SUFFIX.search(content.name) is not None
 
 
-def read_touchstone(content: Content) -> tuple[Array, Array, list[str]]:
-    """Frequencies in Hz, the ``(samples, ports, ports)`` parameters, and notes."""
+def read_touchstone(content: Content) -> tuple[Array, Array, list[str], list[str]]:
+    """Frequencies in Hz, the ``(samples, ports, ports)`` parameters, notes and warnings."""
     data, notes = to_utf8(content)
     options, keywords, rows = _parts(content.name, data.decode())
     suffix = _SUFFIX.search(content.name)
@@ -48,7 +49,9 @@ def read_touchstone(content: Content) -> tuple[Array, Array, list[str]]:
         raise InputError(
             f"{content.name} holds {numbers.size} numbers, but each sample of {ports} ports takes {width}; check it."
         )
-    numbers = numbers.reshape(-1, width)
+    marks = is_overload(numbers)
+    numbers = np.where(marks, np.nan, numbers).reshape(-1, width)
+    warnings = [f"{marks.sum()} of the numbers are overload marks; taken as missing."] * bool(marks.any())
 
     def option(*choices: str) -> str:  # the first is the default
         return next((word for word in options if word in choices), choices[0])
@@ -60,11 +63,8 @@ def read_touchstone(content: Content) -> tuple[Array, Array, list[str]]:
     if ports == 2 and keywords.get("two-port data order") != "12_21":
         response = response.swapaxes(1, 2)
     scaled = ", normalised to the reference resistance" if old and kind != "s" else ""
-    return (
-        numbers[:, 0] * _HERTZ[unit],
-        response,
-        [*notes, f"Touchstone: {kind.upper()} parameters of {ports} ports{scaled}."],
-    )
+    notes.append(f"Touchstone: {kind.upper()} parameters of {ports} ports{scaled}.")
+    return numbers[:, 0] * _HERTZ[unit], response, notes, warnings
 
 
 def from_polar(magnitude: Array, radians: Array, *, decibels: bool) -> Array:

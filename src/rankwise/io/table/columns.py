@@ -74,7 +74,7 @@ class Table:
         kinds: ``NUMBER``, ``STAMP``, ``TEXT`` or ``EMPTY`` for each column.
         decimal: The decimal mark of the numbers.
         problems: For a column with a bad cell (which reads as NaN), the message that names it.
-        preamble: The rows above the data, the header among them.
+        preamble: The rows above the data, the header among them; and then the settings of any later recordings.
         breaks: The rows at which the header came again, and so a new recording began.
         scalars: The single numbers that a MATLAB or npz file holds beside its signals.
         place: From a row's index to where it stands in the file, such as ``line 12``.

@@ -13,7 +13,7 @@ from rankwise.errors import InputError
 from rankwise.io.table.cells import CARTESIAN, POLAR, VALUES, Cell, Kind, decimal_vote, kind_of, parse_number, tidy
 from rankwise.io.table.columns import Table
 from rankwise.io.table.dialect import ambiguous_decimal, proven_decimal
-from rankwise.io.table.layout import Layout, Row, is_blank, is_comment
+from rankwise.io.table.layout import HEAD_ROWS, Layout, Row, is_blank, is_comment
 from rankwise.io.table.names import labels, unique_names
 from rankwise.results import Array
 
@@ -86,7 +86,8 @@ def _samples(table: Table, rows: list[Row], lines: Sequence[int], layout: Layout
         elif is_blank(row) and not (options.matrix and len(row) == width > 1):
             empty += len(row) > 1
         elif tuple(labels(row)) in headers:
-            _drop_settings(kept, doubtful, rows, layout)
+            settings = _drop_settings(kept, doubtful, rows, layout)
+            table.preamble += [] if options.matrix or len(table.preamble) > HEAD_ROWS else settings
             table.breaks.append(len(kept))
         elif layout.is_remark(row):
             remarks.append(index)
@@ -121,13 +122,16 @@ def note_remarks(table: Table, place: str, first: Row, before: Array, samples: i
         )
 
 
-def _drop_settings(kept: list[int], doubtful: list[int], rows: list[Row], layout: Layout) -> None:
+def _drop_settings(kept: list[int], doubtful: list[int], rows: list[Row], layout: Layout) -> list[Row]:
     """Take back the labelled rows just above a repeated header: they are the next recording's settings."""
-    for _ in range(_SETTINGS_ROWS):
-        if not kept or layout.kinds[0] is Kind.TEXT or kind_of(rows[kept[-1]][0]) is not Kind.TEXT:
-            return
+    settings: list[Row] = []
+    while kept and len(settings) < _SETTINGS_ROWS and layout.kinds[0] is not Kind.TEXT:
+        if kind_of(rows[kept[-1]][0]) is not Kind.TEXT:
+            break
+        settings.insert(0, rows[kept[-1]])
         if doubtful[-1:] == [kept.pop()]:
             doubtful.pop()
+    return settings
 
 
 def _decimal_marks(table: Table, cells: list[Array], layout: Layout) -> dict[int, str]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rankwise.io.table import Kind, Table
 from rankwise.io.table.names import CALENDAR, is_time_name, unique_names, unit_seconds, words_of
-from rankwise.io.timing.stamps import DAY, parse_stamps
+from rankwise.io.timing.stamps import DAY, HOUR, parse_stamps
 from rankwise.io.timing.stated import stated_period
 from rankwise.results import Array
 from rankwise.timing.grid import BACKWARD_SHARE
@@ -191,15 +191,18 @@ def join_fractions(table: Table) -> None:
 
 
 def join_calendar(table: Table) -> None:
-    """Add a column of stamps to a table that has only columns for the year, the month, the day and so on."""
+    """Add a time column to a table that has only columns for the year, the month and so on, or from the hour on."""
     found = {" ".join(words_of(table.names[index])).removesuffix("s"): index for index in table.numeric}
     parts = {part: table.columns[found[part]] for part in CALENDAR if part in found}
-    if len(parts) < 3 or tuple(parts) != CALENDAR[: len(parts)] or len(set(map(len, parts.values()))) > 1:
+    if Kind.STAMP in table.kinds or any(map(is_time_name, table.names)) or len(set(map(len, parts.values()))) > 1:
         return
-    if Kind.STAMP in table.kinds or any(is_time_name(name) for name in table.names):
-        return
+    note = f"The time was put together from the columns {', '.join(parts)}."
     with suppress(ValueError, OverflowError), np.errstate(all="ignore"):
-        stamps = pd.to_datetime(pd.DataFrame(parts), errors="coerce").to_numpy()
-        if not np.isnat(stamps).any():
-            table.notes.append(f"The time was put together from the columns {', '.join(parts)}.")
-            table.add("time", "", stamps, Kind.STAMP)
+        if len(parts) >= 3 and tuple(parts) == CALENDAR[: len(parts)]:
+            if not np.isnat(stamps := pd.to_datetime(pd.DataFrame(parts), errors="coerce").to_numpy()).any():
+                table.notes.append(note)
+                table.add("time", "", stamps, Kind.STAMP)
+        elif tuple(parts) in (CALENDAR[3:5], CALENDAR[3:]) and all((part < 60).all() for part in [*parts.values()][1:]):
+            table.notes.append(note)
+            table.time = len(table.names)
+            table.add("time", "s", HOUR * parts["hour"] + 60 * parts["minute"] + parts.get("second", 0), Kind.NUMBER)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,17 @@ def find_tag_column(table: Table, time: int, clock: Callable[[], Clock]) -> int 
     ]
     found = [index for index in rivals if _holds_tags(table, index, time, stamps, clock)]
     return min(found, key=lambda index: (roles[index] is None, table.kinds[index] is not Kind.TEXT), default=None)
+
+
+def seems_long(table: Table) -> bool:
+    """For a table without a time: whether its names, or labels that take turns, show that it is in long form."""
+    labels = (pd.factorize(table.columns[k][:_PROBED])[0] for k, kind in enumerate(table.kinds) if kind is Kind.TEXT)
+    return {"tag", "value"} <= set(map(long_form_role, table.names)) or any(
+        _steadier_by_tag(table.columns[index][:_PROBED], tags)
+        for tags in islice(labels, _NARROW)
+        if len(tags) and (tags.max() + 1) * _ROWS_A_TAG <= len(tags) and np.mean(tags[1:] != tags[:-1]) > _TAKING_TURNS
+        for index in table.numeric[:_NARROW]
+    )
 
 
 def _holds_tags(table: Table, index: int, time: int, stamps: Array, clock: Callable[[], Clock]) -> bool:
@@ -124,6 +136,7 @@ def pivoted(table: Table, tag: int, clock: Clock, skip_bad: bool) -> Table:
     labels = [name + f".{table.names[index]}" * (len(values) > 1) for name in tags for index in values]
     names = unique_names([table.names[clock.index], *labels], 1 + len(labels))
     wide = Table(table.name, names[:1], [table.units[clock.index]], [np.zeros(0)], [Kind.EMPTY], has_header=True)
+    wide.time = 0
     wide.notes = [
         *table.notes,
         f"The table is in long form: each tag in {table.names[tag]} became a column; --tag none keeps the rows.",

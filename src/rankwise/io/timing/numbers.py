@@ -1,6 +1,5 @@
 """A time that is written as a number, and its unit where none is stated."""
 
-
 import numpy as np
 
 from rankwise.errors import InputError
@@ -9,6 +8,7 @@ from rankwise.io.table.names import UNIT_SECONDS, duration_seconds, unit_seconds
 from rankwise.io.timing.digits import packed_clock, unrounded
 from rankwise.io.timing.rollover import counter_unwrapped
 from rankwise.io.timing.stamps import DAY
+from rankwise.io.timing.stated import stated_time_unit
 from rankwise.results import Array
 from rankwise.timing.grid import LONGEST_TIME
 
@@ -78,6 +78,9 @@ def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -
     steps = np.diff(np.unique(values))
     first, step = float(np.median(values[:9])), float(np.median(steps)) if steps.size else 1.0
     whole = bool((values % 1 == 0).all())
+    if stated := stated_time_unit(table, step):
+        clock.notes.append(f"{label} counts in units of {stated:g} s, by the settings above the data; {_REMEDY}.")
+        return stated
     # PX4 writes each topic with this first column, and with its arrays' entries in brackets.
     px4 = any(name == "timestamp_sample" or name.endswith("[0]") for name in table.names)
     if whole and px4 and table.names[0] == label == "timestamp":
@@ -112,7 +115,9 @@ def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -
         )
         return 1.0
     if whole and step == 1:
-        clock.notes.append(f"{label} counts in steps of 1 and has no unit; if that is not seconds, give --dt.")
+        # LabVIEW counts so where it was given no period.
+        said = clock.warnings if label == "X_Value" and not period_given else clock.notes
+        said.append(f"{label} counts in steps of 1 and has no unit; if that is not seconds, give --dt.")
         if rival := next(
             (index for index in table.numeric[:_LEADING] if even_step(table.columns[index]) not in (0, 1)), 0
         ):
@@ -121,7 +126,8 @@ def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -
             )
         return 1.0
     # A microcontroller counts from its start, and its loop keeps no exact period.
-    counter = whole and step >= 2 and values[0] > 0 and np.mean(steps % step != 0) > 0.1
+    jitters = whole and step >= 2 and np.mean(steps % step != 0) > 0.1
+    counter = jitters and values[0] > 0
     if ticks and not period_given and (values[0] > 10 * step or counter or "stamp" in label.lower()):
         raise InputError(
             f"{table.name}: {label} has no unit, and steps by {step:g}, which may be nano-, micro- or milliseconds, or "
@@ -130,7 +136,7 @@ def _guess_unit(table: Table, clock: Clock, values: Array, period_given: bool) -
     if counter and step < _MANY_TICKS:
         clock.warnings.append(f"{label} has no unit, and was read as ms since it looks like a tick counter; {_REMEDY}.")
         return 1e-3
-    doubt = not period_given and (ticks or (whole and step >= 2 and values.min() > _MANY_TICKS * step))
+    doubt = not period_given and (ticks or jitters or (whole and step >= 2 and values.min() > _MANY_TICKS * step))
     (clock.warnings if doubt else clock.notes).append(f"{label} has no unit, and was read as seconds; {_REMEDY}.")
     return 1.0
 

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
 from rankwise.io.table import Table
-from rankwise.io.table.cells import parse_number, tidy
+from rankwise.io.table.cells import Kind, kind_of, parse_number, tidy
 from rankwise.io.table.layout import Row
-from rankwise.io.table.names import duration_seconds
+from rankwise.io.table.names import UNIT_SECONDS, duration_seconds
 from rankwise.io.timing.stamps import parse_stamps
-from rankwise.timing.grid import LONGEST_TIME
+from rankwise.timing.grid import LONGEST_TIME, SAME_PERIOD
 
 _PERIOD = (
     r"delta[ _]?[xt]|x?[ _]?increment|[xt]incr?|dt|ts|tinterval|h ?resolution|time[ _]?(?:step|interval)"
@@ -22,6 +23,7 @@ _SETTING = re.compile(
     r"(?: *[(\[](?P<before>[^)\]]{1,12})[)\]]|_(?P<suffix>[a-z]{1,4}))?[\s:=]+"
     r"(?P<value>\+?\d(?:[\d.,:]| (?=\d{3}\b)|\t(?=\d{3} ?Hz)|/(?=\d))*(?:e[-+]?\d+)?)[ \t]?(?P<after>[a-zµμ/]*)"
 )
+_TIME_UNIT = re.compile(r"(?i)\b(?:time|horizontal|[hx])[ _]?units?[\s:=]+(\w+)")
 _RATE_UNIT = re.compile(r"(?i)([kmg]?)(?:hz|sps|(?:s|sa|samples|scans)/s(?:ec)?)")
 # A block starts anew where a signal jumps by this many times its steps nearby.
 _JUMP = 6.0
@@ -32,12 +34,24 @@ _SETTING_CELLS = 64
 
 def stated_period(table: Table) -> tuple[float, str] | None:
     """The period in seconds, and the name of the setting that gives it."""
+    return next(stated_periods(table), None)
+
+
+def stated_periods(table: Table) -> Iterator[tuple[float, str]]:
+    """Each that is stated. There may be one for each channel, and for each recording."""
     for text in _settings(table):
         for match in _SETTING.finditer(text):
             period = _period(match, table.decimal)
             if period and 1 / LONGEST_TIME < period < LONGEST_TIME:
-                return period, match["key"]
-    return None
+                yield period, match["key"]
+
+
+def stated_time_unit(table: Table, step: float) -> float | None:
+    """The seconds in a unit of the time column: as a setting names it, or as makes its ``step`` the stated period."""
+    named = (duration_seconds(found[1]) for found in map(_TIME_UNIT.search, _settings(table)) if found)
+    period = (stated_period(table) or [0.0])[0]
+    fitting = (unit for unit in UNIT_SECONDS.values() if abs(step * unit - period) < SAME_PERIOD * period)
+    return next(filter(None, named), None) or (next(fitting, None) if step != 1 else None)
 
 
 def _period(setting: re.Match[str], decimal: str) -> float | None:
@@ -63,8 +77,11 @@ def _settings(table: Table) -> Iterator[str]:
     yield from (f"{key.rpartition('.')[2]}={value!r}" for key, value in table.scalars.items())
     rows = [_texts(row) for row in table.preamble]
     yield from ("\t".join(row) for row in rows)
+    for row in rows:  # one value for each channel
+        values = list(takewhile(lambda cell: kind_of(cell) is Kind.NUMBER, row[1:]))
+        yield from (f"{row[0]}={value}" for value in values[1:])
     for row, below in zip(rows, rows[1:], strict=False):  # noqa: RUF007
-        yield from (f"{key}={value}" for key, value in zip(row, below, strict=False))
+        yield from (f"{key}={value}" for key, value in zip(row, below, strict=False) if not key[-1:].isdigit())
 
 
 def _texts(row: Row) -> list[str]:

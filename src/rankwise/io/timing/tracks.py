@@ -10,11 +10,11 @@ from rankwise.checks import as_choice, as_flag, as_period
 from rankwise.errors import InputError
 from rankwise.io.padding import drop_padding
 from rankwise.io.table import Clock, Table
-from rankwise.io.table.names import UNIT_SECONDS, long_form_role
+from rankwise.io.table.names import UNIT_SECONDS
 from rankwise.io.table.quantities import apply_unit_columns
 from rankwise.io.timing.clock import read_clock
 from rankwise.io.timing.columns import clock_groups, find_time_column, join_calendar, join_fractions
-from rankwise.io.timing.long_form import find_tag_column, pivoted
+from rankwise.io.timing.long_form import find_tag_column, pivoted, seems_long
 from rankwise.io.timing.stamps import DATE_ORDERS
 from rankwise.io.timing.window import as_seconds
 from rankwise.timing.track import Track
@@ -83,7 +83,7 @@ def arrange(table: Table, timing: Timing) -> Table:
                     return pivoted(table, tag, clock(), timing.skip_bad)
             elif timing.tag is not None:
                 raise InputError(f"{table.name} has no time column, which pairs the tags' rows; name it with --time.")
-            elif {"tag", "value"} <= {long_form_role(name) for name in table.names}:
+            elif seems_long(table):
                 table.warnings.append("The table seems to be in long form, but has no time column; --time names it.")
     apply_unit_columns(table)
     return table
@@ -91,7 +91,9 @@ def arrange(table: Table, timing: Timing) -> Table:
 
 def clocks_of(table: Table, indices: Sequence[int], timing: Timing, signals: Collection[int] = ()) -> dict[int, Clock]:
     """The clock of each of these columns that has one."""
-    named = timing.time is not None and (timing.time.lower() == "none" or len(table.columns[table.find(timing.time)]))
+    # In long form, --time has been used up, and its number would now mean a tag.
+    time = None if table.time is not None and not len(table.columns[table.time]) else timing.time
+    named = time is not None and (time.lower() == "none" or len(table.columns[table.find(time)]))
     if named or not (table.clocks or table.groups):
         index = timing.column(table, signals)
         if index is None:
