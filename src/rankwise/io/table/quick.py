@@ -23,9 +23,9 @@ from rankwise.results import Array
 
 # Before 3.1, pandas' default parser drops the digits after the 17th, leading zeros included; its exact one is slow.
 _EXACT_FLOATS = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-# Bytes parsed at a time for each ten columns, and at most: few enough for the cache, and enough to hide a call's cost.
-_PIECE, _LARGEST_PIECE = 2**20, 2**23
-_MOST_THREADS = 4
+# Bytes parsed at a time: small enough for the cache, and large enough to hide the cost of a call.
+_PIECE = 3 * 2**20
+_FEW_PIECES, _MOST_THREADS = 4, 4
 # Each remark cuts the text once more. With more than this, going cell by cell is quicker.
 _MOST_REMARKS = 2000
 # Cells that vote on the decimal mark. If they are wrong, the parser fails and the careful way takes over.
@@ -69,10 +69,9 @@ class _Lines:
     def row(self, line: int) -> Row:
         return split_line(str(self.body[self._edges[line] : self._edges[line + 1] - 1], "utf-8"), self.separator)
 
-    def pieces(self, width: int) -> list[memoryview]:
+    def pieces(self) -> list[memoryview]:
         """The text in runs of whole lines, each with a row in it, and without the remarks."""
-        size = min(_PIECE * (1 + width // 10), _LARGEST_PIECE)
-        regular = (self.data.find(b"\n", at, self.end) + 1 for at in range(self.begin + size, self.end, size))
+        regular = (self.data.find(b"\n", at, self.end) + 1 for at in range(self.begin + _PIECE, self.end, _PIECE))
         starts = {self._edges[line] for line in self.remarks}
         cuts = {0, len(self.body), *(at - self.begin for at in regular if at), *starts}
         cuts |= {self._edges[line + 1] for line in self.remarks}
@@ -97,14 +96,14 @@ def fill_quickly(table: Table, data: Text, span: tuple[int, int], head: list[Row
     }
     stamps = {index: match for index, match in found.items() if match}
     plain = len(others) == len(stamps)
-    columns = _parsed(lines.pieces(width), layout, numeric, decimal or ".", stamps, padded=False) if plain else None
+    columns = _parsed(lines.pieces(), layout, numeric, decimal or ".", stamps, padded=False) if plain else None
     if columns is None:
         lines.find_remarks()
         # A remark that is the header again starts a new recording.
         headers = (labels(lines.row(line)) == table.names[:width] for line in lines.remarks)
         if len(lines.remarks) > _MOST_REMARKS or any(headers):
             return False
-        columns = _parsed(lines.pieces(width), layout, numeric, decimal or ".", {}, padded=True)
+        columns = _parsed(lines.pieces(), layout, numeric, decimal or ".", {}, padded=True)
     if columns is None:
         return False
     remarks, row, count = lines.remarks, lines.row, len(columns[0])
@@ -148,7 +147,7 @@ def _parsed(
 
     The columns in ``stamps`` become dates at once, since a Python string for each would double the time.
     """
-    width, small = min(layout.widths), sum(map(len, pieces)) < _LARGEST_PIECE
+    width = min(layout.widths)
     types = dict.fromkeys(range(width), "O") | dict.fromkeys(numeric, "f8")
     types |= {index: f"S{len(first[0]) + 1}" for index, first in stamps.items()}
     settings = {
@@ -161,7 +160,7 @@ def _parsed(
     }
 
     def parse(piece: memoryview) -> list[Array]:
-        exact = not _EXACT_FLOATS and (small or b".0000000" in piece.tobytes())
+        exact = not _EXACT_FLOATS and (len(pieces) < _FEW_PIECES or b".0000000" in piece.tobytes())
         read = partial(pd.read_csv, **settings, **({"float_precision": "round_trip"} if exact else {}))
         try:
             frame = read(_Stream(piece), na_filter=False)  # quicker, where nothing is missing
@@ -192,7 +191,7 @@ def _as_dates(cells: Array, first: re.Match[str]) -> Array:
 
 
 def _joined(parsed: Iterable[list[Array]], pieces: list[memoryview]) -> list[Array]:
-    """Whole columns, filled as the pieces come: fresh memory costs more than the copying does."""
+    """Whole columns, filled as the pieces come, so that the values are not held twice."""
     columns: list[Array] = []
     rows, done, total = 0, 0, sum(map(len, pieces))
     for parts, piece in zip(parsed, pieces, strict=True):
