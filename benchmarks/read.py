@@ -11,7 +11,7 @@ from measure import peak_megabytes, print_table, timed
 
 import rankwise as rw
 
-ROWS = 1_000_000
+ROWS, REPEATS = 1_000_000, 9
 
 
 def cases():
@@ -34,14 +34,14 @@ def cases():
     yield "dates with the day first, which pandas parses", dotted, {"parse_dates": ["time"], "dayfirst": True}
 
 
-def cpu_seconds(call):
-    """The least CPU time of all threads, which other work on the machine hardly changes."""
-    spent = []
-    for _ in range(3):
-        start = time.process_time()
-        call()
-        spent.append(time.process_time() - start)
-    return min(spent)
+def least_seconds(*calls):
+    """The least wall time and CPU time of each call. They take turns, so that other work slows them alike."""
+    spent = np.zeros((REPEATS, len(calls), 2))
+    for turn in spent:
+        for times, call in zip(turn, calls, strict=True):
+            start = time.process_time()
+            times[:] = timed(call)[1], time.process_time() - start
+    return spent.min(axis=0)
 
 
 def main():
@@ -51,10 +51,9 @@ def main():
         for name, text, dialect in cases():
             path.write_bytes(text.encode())
             ours, theirs = partial(rw.read, path), partial(pd.read_csv, path, **dialect)
-            (record, our_time), (frame, their_time) = timed(ours, repeats=5), timed(theirs, repeats=5)
-            np.testing.assert_allclose(record.frame["y2"].dropna(), frame["y2"], rtol=1e-12)
-            ratios = our_time / their_time, cpu_seconds(ours) / cpu_seconds(theirs)
-            rows.append([name, len(text) / 2**20, our_time, their_time, *ratios, peak_megabytes(ours)])
+            np.testing.assert_allclose(ours().frame["y2"].dropna(), theirs()["y2"], rtol=1e-12)
+            our, their = least_seconds(ours, theirs)
+            rows.append([name, len(text) / 2**20, our[0], their[0], *(our / their), peak_megabytes(ours)])
     header = ["File", "Size (MB)", "rw.read (s)", "pandas.read_csv (s)", "Ratio", "Ratio of CPU time", "Peak (MB)"]
     print_table("Reading a million rows", header, rows)
 

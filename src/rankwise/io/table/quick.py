@@ -1,5 +1,6 @@
 """The quick way from text to columns, through pandas' C parser. It declines whatever it can't vouch for."""
 
+import math
 import os
 import re
 from collections import Counter
@@ -24,8 +25,8 @@ from rankwise.results import Array
 # Before 3.1, pandas' default parser drops the digits after the 17th, leading zeros included; its exact one is slow.
 _EXACT_FLOATS = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 # Bytes parsed at a time: small enough for the cache, and large enough to hide the cost of a call.
-_PIECE = 3 * 2**20
-_FEW_PIECES, _MOST_THREADS = 4, 4
+_PIECE = 2**22
+_FEW_PIECES, _MOST_THREADS = 5, 4
 # Each remark cuts the text once more. With more than this, going cell by cell is quicker.
 _MOST_REMARKS = 2000
 # Cells that vote on the decimal mark. If they are wrong, the parser fails and the careful way takes over.
@@ -71,7 +72,10 @@ class _Lines:
 
     def pieces(self) -> list[memoryview]:
         """The text in runs of whole lines, each with a row in it, and without the remarks."""
-        regular = (self.data.find(b"\n", at, self.end) + 1 for at in range(self.begin + _PIECE, self.end, _PIECE))
+        # As many for each thread, so that none is left to finish alone.
+        count = math.ceil(len(self.body) / (_MOST_THREADS * _PIECE)) * _MOST_THREADS if len(self.body) > _PIECE else 1
+        places = (self.begin + k * len(self.body) // count for k in range(1, count))
+        regular = (self.data.find(b"\n", at, self.end) + 1 for at in places)
         starts = {self._edges[line] for line in self.remarks}
         cuts = {0, len(self.body), *(at - self.begin for at in regular if at), *starts}
         cuts |= {self._edges[line + 1] for line in self.remarks}

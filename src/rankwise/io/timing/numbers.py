@@ -56,11 +56,11 @@ def number_clock(table: Table, index: int, unit: str | None, period_given: bool)
         clock.notes.append(
             f"{label} has too few digits to tell the rows apart, but fits one even step, which was used."
         )
-    seconds = clock.seconds = values - clock.origin
-    if clock.unit != 1:
-        seconds *= clock.unit
+    seconds = values - clock.origin if clock.origin else values
+    seconds = seconds if clock.unit == 1 else seconds * clock.unit
     if not rising or seconds[1] < 1 / LONGEST_TIME:
-        seconds[(seconds < 1 / LONGEST_TIME) & (seconds > -1 / LONGEST_TIME)] = 0.0
+        seconds = np.where(np.abs(seconds) < 1 / LONGEST_TIME, 0.0, seconds)
+    clock.seconds = seconds
     return clock
 
 
