@@ -23,7 +23,7 @@ _LARGEST_CORE = 2500
 # Up to this many samples per dimension of the core, it is cheaper to treat every sample as a dimension.
 _DENSE_SAMPLES = 1.5
 # A long record is projected in pieces whose temporaries stay in cache.
-_CACHED_COLUMNS = 512
+_CACHED_COLUMNS = 2048
 # Coordinates this small beside the entries are the rounding that an earlier projection left.
 _PROJECTED = 1e-13
 # Products from the signals pay with at least this many block rows, and this many columns for each row.

@@ -9,9 +9,6 @@ from rankwise.operators.base import LinearMap
 from rankwise.results import Array
 from rankwise.threads import SMALL_FACTORIZATION, one_thread
 
-# BLAS multiplies by a few columns twice as fast in blocks of this many samples, which it does not repack.
-_BLOCK = 512
-
 
 @dataclass(frozen=True, eq=False)
 class DiagonalMinusLowRank:
@@ -52,7 +49,6 @@ class DiagonalMinusLowRank:
             part = basis[:, unusual] if self.whitening is None else self.whitening @ basis[:, unusual]
             system[:, :rank] -= self.core[:, :rank] @ ((part * (inverse[unusual] - usual)) @ part.T)
         system[np.diag_indices_from(system)] += 1.0
-        cuts = [slice(first, first + _BLOCK) for first in range(0, len(inverse), _BLOCK)]
         # SciPy's LU would be cheaper, but it brings a second pool of BLAS threads that fights NumPy's for the cores.
         with one_thread(len(system) <= SMALL_FACTORIZATION):
             middle = np.linalg.solve(system, self.core)
@@ -64,9 +60,9 @@ class DiagonalMinusLowRank:
             rows = self._single_basis if b.dtype == np.float32 else basis
             plain = inverse[:, None] * b
             narrow = plain.astype(rows.dtype, copy=False)
-            inner = middle @ np.vstack([sum(rows[:, cut] @ narrow[cut] for cut in cuts), plain[picked]])
+            inner = middle @ np.vstack([rows @ narrow, plain[picked]])
             mix = inner[:rank].T.astype(rows.dtype)
-            correction = np.hstack([mix @ rows[:, cut] for cut in cuts], dtype=float).T
+            correction = (mix @ rows).T.astype(float)
             correction[picked] += inner[rank:]
             return np.asarray(plain + inverse[:, None] * correction)
 

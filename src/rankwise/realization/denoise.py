@@ -136,10 +136,10 @@ class Denoiser:
             block_rows=self.block_rows,
             warnings=self.warnings,
             u=self._in_form_of(self.given[1], inputs) if self.noisy_inputs else None,
-            dual=found.dual,
             rank=significant_rank(values, resolution),
             misfit=self._misfit(found.x),
             _source=Source(record, self.weights, outputs, resolution),
+            _solution=found,
         )
 
     def _on_grid(self, values: Array) -> Array:

@@ -1,7 +1,7 @@
 """The result of ``denoise``, and the way from it to a model."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rankwise.checks import as_flag, as_integer, as_period
 from rankwise.errors import InputError
@@ -12,6 +12,7 @@ from rankwise.realization.hankel_problem import hankel_matrix
 from rankwise.realization.subspace import Subspace, SubspaceModel, subspace_model
 from rankwise.results import Array, Result, Status
 from rankwise.solvers.breakdown import reports_breakdown
+from rankwise.solvers.nuclear.problem import Solution
 
 
 class Source(NamedTuple):
@@ -42,10 +43,19 @@ class Denoised(Result):
     block_rows: int
     warnings: tuple[str, ...]
     u: Any = field(repr=False)
-    dual: Array = field(repr=False)
+    dual: Array = field(init=False, repr=False)
     rank: int
     misfit: float
     _source: Source = field(repr=False)
+    _solution: Solution = field(repr=False)
+
+    if not TYPE_CHECKING:  # so that type checkers still catch a misspelt field
+
+        def __getattr__(self, name):
+            """The multiplier is as large as the Hankel matrix, so it may be formed only when it is read."""
+            if name != "dual":
+                raise AttributeError(f"'Denoised' object has no attribute {name!r}")
+            return self._solution.dual
 
     @reports_breakdown
     def realize(self, order: int | None = None, *, stable: bool = True, dt: float | None = None) -> SubspaceModel:

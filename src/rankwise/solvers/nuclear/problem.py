@@ -1,7 +1,7 @@
 """The problem that every first-order method solves, and what they pass around."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -67,13 +67,21 @@ Method = Callable[[Problem, Iterate, float], Iterator[Iterate]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Result):
-    """The best point found and a feasible multiplier, whose bounds on the optimum differ by ``gap * objective``."""
+    """The best point found and a feasible multiplier, whose bounds on the optimum differ by ``gap * objective``.
+
+    A method may prove its bound without forming the multiplier, which then waits until ``dual`` is read.
+    """
 
     x: Array
-    dual: Array
+    form_dual: Callable[[], Array] = field(repr=False)
     objective: float
     gap: float
     singular_values: Array
     iterations: int
     status: Status
     method: str
+    dual_unit: float = field(default=1.0, repr=False)
+
+    @cached_property
+    def dual(self) -> Array:
+        return self.dual_unit * self.form_dual()

@@ -84,7 +84,7 @@ class Run:
         self._report("", 1.0)
         return Solution(
             x=bounds.x,
-            dual=bounds.dual,
+            form_dual=bounds.dual.view,
             objective=bounds.upper,
             gap=bounds.gap,
             singular_values=bounds.singular_values,

@@ -50,7 +50,7 @@ def solve(
     return replace(
         found,
         x=unit * found.x,
-        dual=np.multiply(found.dual, cost, out=found.dual),
+        dual_unit=cost,
         objective=found.objective * unit * cost,
         singular_values=unit * found.singular_values,
     )
@@ -68,7 +68,7 @@ def _solve_scaled(
         return head
     else:
         known = (head.iterations, head.gap) if head.gap > tol else None
-        run = Run(problem, Iterate(head.x, head.dual), tol, max_iterations, progress, known)
+        run = Run(problem, Iterate(head.x, head.form_dual()), tol, max_iterations, progress, known)
     for stage in plan(problem, tol, run.estimate, head is not None) if method == "auto" else asked_for(method):
         run.follow(stage)
     return run.finish()

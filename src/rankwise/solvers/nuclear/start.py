@@ -1,5 +1,7 @@
 """Where the first-order methods start."""
 
+from functools import partial
+
 import numpy as np
 
 from rankwise.norms.nuclear import clip, spectral_norm
@@ -49,7 +51,7 @@ def head_start(problem: Problem, tol: float, budget: int) -> Solution | None:
     if last is None:
         return None
     proved = last.gap <= tol and last.uncertainty <= objective_accuracy(tol) * last.objective
-    status, dual = Status.CONVERGED if proved else Status.MAX_ITERATIONS, operator.products.matrix(last.terms)
+    status, dual = Status.CONVERGED if proved else Status.MAX_ITERATIONS, partial(operator.products.matrix, last.terms)
     return Solution(last.x, dual, last.objective, last.gap, last.singular_values, iterations, status, "dual_gradient")
 
 

@@ -75,12 +75,12 @@ def hankel_gradient(problem: Problem, tol: float) -> Iterator[Point]:
         moves = [*((old @ matrix, each) for matrix, each in terms), (new, windows)]
         moved = old @ along + new @ coordinates
         turn = products.adjoint([*moves, (-moved @ operator.combinations, operator.input_windows)])
-        with_image = old @ cross + new @ gram
-        size = float(np.vdot(old @ square + new @ cross.T, old) + np.vdot(with_image, new))
-        length = rule.length(float(np.trace(with_image)), float(np.vdot(turn, turn / fit.weights)), size)
+        with_dual, with_image = old @ square + new @ cross.T, old @ cross + new @ gram
+        with_itself = with_dual @ old + with_image @ new
+        rise, size = float(np.trace(with_image)), float(np.trace(with_itself))
+        length = rule.length(rise, float(np.vdot(turn, turn / fit.weights)), size)
 
-        old, new = identity + length * old, length * new
-        square = (old @ square + new @ cross.T) @ old.T + (old @ cross + new @ gram) @ new.T
+        square = square + length * (with_dual + with_dual.T) + length**2 * with_itself
         before = [*(matrix for matrix, _ in terms), 0.0]
         terms = [(matrix + length * move, each) for matrix, (move, each) in zip(before, moves, strict=True)]
         along, slope = along + length * moved, slope + length * turn
