@@ -41,7 +41,7 @@ def within_radius(system: System, radius: float) -> System:
         block = triangle[index : index + size, index : index + size]
         block /= max(1.0, abs(np.linalg.det(block)) ** (1 / size) / radius)
         index += size
-    return system._replace(A=vectors @ triangle @ vectors.T)
+    return system._replace(A=vectors @ triangle @ vectors.conj().T)
 
 
 def spectral_radius(system: System) -> float:
@@ -53,6 +53,7 @@ class MarkovFamily:
 
     These changes reach every nearby system of the same order if ``start`` is observable. ``observe`` is linear, from
     ``(samples, outputs, inputs, ...)`` to ``(bounds, ...)``. With ``lower = upper`` the errors are a plain misfit.
+    A complex system takes only that form, and its parameters are the real and imaginary parts of the changes in turn.
     """
 
     def __init__(
@@ -66,11 +67,12 @@ class MarkovFamily:
     ) -> None:
         self.start, self.samples, self.observe = start, samples, observe
         self.lower, self.upper, self.radius = lower, upper, radius
-        self.origin = np.zeros(start.C.size + start.B.size + start.D.size)
+        self._kind = np.result_type(start.A, float)
+        self.origin = np.zeros(start.C.size + start.B.size + start.D.size, self._kind).view(float)
 
     def system(self, parameters: Array) -> System:
         a, b, c, d, dt = self.start
-        gain, db, dd = np.split(parameters, [c.size, c.size + b.size])
+        gain, db, dd = np.split(parameters.view(self._kind), [c.size, c.size + b.size])
         return System(a + gain.reshape(c.T.shape) @ c, b + db.reshape(b.shape), c, d + dd.reshape(d.shape), dt)
 
     def errors(self, parameters: Array) -> Array:
@@ -89,11 +91,12 @@ class MarkovFamily:
         outputs, inputs = system.D.shape
         with np.errstate(all="ignore"):
             seen = np.concatenate([np.zeros((1, *system.C.shape)), powers(system.A, system.C, samples - 1)])
-        seen = np.clip(np.nan_to_num(seen), -_REFUSED, _REFUSED)
+        seen = np.clip(np.nan_to_num(seen).view(float), -_REFUSED, _REFUSED).view(self._kind)
+        forward, back = (fft.rfft, fft.irfft) if self._kind.kind == "f" else (fft.fft, fft.ifft)
         markov, length = seen @ system.B, fft.next_fast_len(2 * samples, real=True)
         # K feeds the output back into the state, so its effect is the response convolved with C A^k.
-        product = np.einsum("fai,fjb->fabij", fft.rfft(seen, length, axis=0), fft.rfft(markov, length, axis=0))
-        by_gain = fft.irfft(product, length, axis=0)[:samples]
+        product = np.einsum("fai,fjb->fabij", forward(seen, length, axis=0), forward(markov, length, axis=0))
+        by_gain = back(product, length, axis=0)[:samples]
         by_input = np.einsum("kai,bj->kabij", seen, np.eye(inputs))
         by_feedthrough = np.zeros((samples, outputs * inputs, outputs * inputs))
         by_feedthrough[0] = np.eye(outputs * inputs)
@@ -102,4 +105,5 @@ class MarkovFamily:
         markov[0] = system.D
         values = self.observe(markov)
         active = (values <= self.lower) | (values >= self.upper)
-        return self.observe(np.concatenate(parts, axis=-1)) * active[:, None], None
+        slopes = self.observe(np.concatenate(parts, axis=-1)) * active[:, None]
+        return slopes if self._kind.kind == "f" else np.kron(slopes, [1, 1j]), None

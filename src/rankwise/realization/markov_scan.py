@@ -10,7 +10,6 @@ from rankwise.norms.scaling import numerical_rank
 from rankwise.operators.base import Operator
 from rankwise.operators.hankel import Hankel, hankel
 from rankwise.operators.real_form import RealForm
-from rankwise.realization.complex_family import ComplexMarkovFamily
 from rankwise.results import Array, Progress
 from rankwise.solvers.minimax import minimax
 from rankwise.solvers.nuclear.fits import Quadratic
@@ -144,7 +143,11 @@ class Scan:
             self.progress(f"Trying order {order}", len(self.systems) / (len(self.systems) + _PATIENCE**2))
         start = factors.system(order, self.feedthrough, 1.0)
         radii = (np.inf, _MOST_GROWTH ** (1 / (len(self.sequence) + 1)), 1.0)
-        families = [self._family(start, radius) for radius in radii]
+        values, samples = self.sequence[self.known], len(self.sequence) + 1
+        families = [
+            MarkovFamily(within_radius(start, radius), samples, lambda each: each[1:][self.known], values, values)
+            for radius in radii
+        ]
         family = min(families, key=lambda each: float(np.linalg.norm(each.errors(each.origin))))
         parameters = family.origin
         if order and self.count * len(parameters) ** 2 <= _MOST_REFINING:
@@ -153,13 +156,6 @@ class Scan:
         peak, squares = float(np.abs(errors).max(initial=0)), float(np.sum(np.abs(errors) ** 2))
         if order not in self.systems or (squares < self.squares[order] if goal is None else peak < self.peaks[order]):
             self.systems[order], self.peaks[order], self.squares[order] = family.system(parameters), peak, squares
-
-    def _family(self, start: System, radius: float) -> MarkovFamily | ComplexMarkovFamily:
-        """The systems near ``start``, once its poles are drawn within ``radius``."""
-        if np.iscomplexobj(self.sequence):
-            return ComplexMarkovFamily(start, self.sequence, radius)
-        values, samples = self.sequence[self.known], len(self.sequence) + 1
-        return MarkovFamily(within_radius(start, radius), samples, lambda each: each[1:][self.known], values, values)
 
 
 def _factors(sequence: Array, rows: int | None = None) -> HankelFactors:

@@ -13,7 +13,7 @@ from rankwise.lti.simulation import by_input_matrix, powers, simulate
 from rankwise.lti.system import System
 from rankwise.measurements import Measurements
 from rankwise.norms.scaling import EPS, binary_unit
-from rankwise.realization.state_space import as_model, with_poles
+from rankwise.realization.state_space import as_model
 from rankwise.results import Array, Result
 
 # Liu and Vandenberghe count the singular values above this share of the largest.
@@ -128,9 +128,10 @@ def _fitted(subspace: Subspace, order: int, stable: bool) -> _Fit | None:
     """``A`` and ``C`` from the subspace (equation 28), and the rest from the measured outputs (equation 29)."""
     record, outputs, inputs = subspace.record, len(subspace.record.outputs), len(subspace.record.inputs)
     a, c = shift_realization(subspace.left[:, :order], outputs)
-    reflected = int(np.count_nonzero(np.abs(np.linalg.eigvals(a)) > 1 + _MARGINAL)) if stable else 0
-    if reflected:
-        a = with_poles(a, lambda poles: poles / np.maximum(np.abs(poles), 1) ** 2)
+    poles, modes = np.linalg.eig(a)
+    if reflected := int(np.count_nonzero(np.abs(poles) > 1 + _MARGINAL)) if stable else 0:
+        change = (modes * (poles / np.maximum(np.abs(poles), 1) ** 2 - poles)) @ np.linalg.pinv(modes)
+        a = a + (change if np.iscomplexobj(a) else change.real)
 
     y, u, weights = np.vstack(record.y), np.vstack(record.u), subspace.weights
     unknowns = (order + outputs) * inputs + order * len(record.y)

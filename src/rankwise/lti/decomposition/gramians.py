@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from rankwise.errors import InputError
-from rankwise.lti.decomposition.modal_gramians import NEGLIGIBLE, NEGLIGIBLE_COLUMN, QR_BLOCK, modal_factors
+from rankwise.lti.decomposition.modal_gramians import NEGLIGIBLE, QR_BLOCK, modal_factors
 from rankwise.lti.decomposition.pole_adi import adi_factors
 from rankwise.lti.scaling import centre, state_scales
 from rankwise.lti.schur import PairRotation, is_modal, real_schur, schur_poles, stability_margins
@@ -24,6 +24,8 @@ _FEW_CHANNELS = 8
 # ADI makes a column for each shift and channel, and Hammarling's method two for each state. That method's steps have
 # more overhead, which is worth this many columns.
 _SPARE_COLUMNS = 200
+# A column of a factor this far below the largest is lost in the rounding of the others.
+_NEGLIGIBLE_COLUMN = 1e-18
 
 
 def gramian_factors(system: System) -> tuple[Array, Array]:
@@ -96,7 +98,7 @@ def _triangular_factor(t: Array, b: Array, discrete: bool) -> Array:
         columns[k, :k] = column
         b[:k] += change[:, None] * direction
     sizes = np.abs(columns).max(axis=1, initial=0.0)
-    return np.asarray(size * columns[sizes > NEGLIGIBLE_COLUMN * sizes.max(initial=0.0)].T)
+    return np.asarray(size * columns[sizes > _NEGLIGIBLE_COLUMN * sizes.max(initial=0.0)].T)
 
 
 def _real_factor(factor: Array) -> Array:

@@ -9,11 +9,8 @@ import scipy.linalg
 
 from rankwise.lti.schur import schur_poles
 from rankwise.lti.system import System
-from rankwise.norms.scaling import binary_unit
 from rankwise.results import Array
 
-# A column of a factor this far below the largest is lost in the rounding of the others.
-NEGLIGIBLE_COLUMN = 1e-18
 # A number below this, in a problem scaled to 1, counts as zero; its square is still far from underflow.
 NEGLIGIBLE = 1e-100
 QR_BLOCK = 32
@@ -24,23 +21,15 @@ def modal_factors(system: System) -> tuple[Array, Array]:
     a, b, c, _, dt = system
     poles, first = schur_poles(a), np.flatnonzero(a.diagonal(-1))
     real, imaginary = _basis_at_poles(poles, first, dt)
-    squares = real**2 + imaginary**2
     # For a block M with eigenvalue x + i y, f(M) = Re f I + Im f (M - x I) / y.
-    above, below = (
-        (a[first, first + 1] / poles[first].imag)[:, None],
-        (a[first + 1, first] / poles[first].imag)[:, None],
-    )
+    above, below = a[first, first + 1] / poles[first].imag, a[first + 1, first] / poles[first].imag
 
     def factor(ports: Array, upper: Array, lower: Array) -> Array:
-        turned = np.zeros_like(ports)
-        turned[first], turned[first + 1] = upper * ports[first + 1], lower * ports[first]
-        strengths = (squares @ (ports / binary_unit(ports)) ** 2).T
-        wanted = strengths > NEGLIGIBLE_COLUMN**2 * strengths.max()
-        counts = [np.flatnonzero(row).max(initial=-1) + 1 for row in wanted]
-        parts = zip(ports.T.copy(), turned.T.copy(), counts, strict=True)
-        return _join([real[:count] * port + imaginary[:count] * other for port, other, count in parts], first).T
+        turned = np.zeros(ports.shape)
+        turned[:, first], turned[:, first + 1] = upper * ports[:, first + 1], lower * ports[:, first]
+        return _join([real * port + imaginary * other for port, other in zip(ports, turned, strict=True)], first).T
 
-    return factor(b, above, below), factor(c.T, below, above)
+    return factor(b.T, above, below), factor(c, below, above)
 
 
 def _basis_at_poles(eigenvalues: Array, first: Array, dt: float) -> tuple[Array, Array]:
@@ -61,20 +50,14 @@ def _basis_at_poles(eigenvalues: Array, first: Array, dt: float) -> tuple[Array,
 
 
 def _join(parts: list[Array], first: Array) -> Array:
-    """``U``, at most square, with ``U' U`` the sum of that over the parts, which are block upper triangular."""
-    n = parts[0].shape[1]
-    if len(parts) == 1 or sum(map(len, parts)) <= n:
-        return np.vstack(parts)
-    joined = np.zeros((n, n), order="F")
-    for index, part in enumerate(filter(len, parts)):
-        pairs = first[first + 1 < len(part)]
-        angles = np.arctan2(part[pairs + 1, pairs], part[pairs, pairs])
+    """A square ``U`` with ``U' U`` the sum of that over the parts, which are block upper triangular."""
+    pairs = np.column_stack([first, first + 1])
+    for part in parts:
+        angles = np.arctan2(part[first + 1, first], part[first, first])
         turns = np.array([[np.cos(angles), np.sin(angles)], [-np.sin(angles), np.cos(angles)]]).transpose(2, 0, 1)
-        rows = np.column_stack([pairs, pairs + 1])
-        part[rows] = turns @ part[rows]
-        part[pairs + 1, pairs] = 0.0
-        if index:  # merging two triangles takes a quarter of the work of a plain QR factorisation
-            joined = scipy.linalg.lapack.dtpqrt(len(part), min(n, QR_BLOCK), joined, part, overwrite_a=True)[0]
-        else:
-            joined[: len(part)] = part
+        part[pairs] = turns @ part[pairs]
+        part[first + 1, first] = 0.0
+    joined, n = parts[0], len(parts[0])
+    for part in parts[1:]:  # merging two triangles takes a quarter of the work of a plain QR factorisation
+        joined = scipy.linalg.lapack.dtpqrt(n, min(n, QR_BLOCK), joined, part, overwrite_a=True)[0]
     return joined
