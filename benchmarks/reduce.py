@@ -1,4 +1,9 @@
-"""Model reduction against python-control with Slycot and against pyMOR, and on large sparse models."""
+"""Model reduction against python-control with Slycot and against pyMOR, and on large sparse models.
+
+    python benchmarks/reduce.py [--dense]    with --dense, only the tables beside the peers
+
+Times are CPU times, so set OPENBLAS_NUM_THREADS=1.
+"""
 
 import multiprocessing
 import resource
@@ -6,7 +11,6 @@ import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 
 import control
 import numpy as np
@@ -51,31 +55,32 @@ def with_slycot(model, order):
     return control.ss(*parts[1:4], model.D, model.dt)
 
 
+def race(ours, model, sparse_model, order):
+    """The least milliseconds of the three, and the faster peer's over ours. They take turns, to see the same load."""
+    calls = ours, lambda: with_slycot(model, order)
+    times = np.min([[timed(call)[1] for call in calls] for _ in range(max(9, 2000 // model.nstates))], axis=0).tolist()
+    times.append(timed(lambda: with_pymor(*sparse_model, order), 2)[1])
+    return [*(1e3 * each for each in times), min(times[1:]) / times[0]]
+
+
 def slicot_rows(name, order):
     data = scipy.io.loadmat(shared_path("data", "slicot", f"{name}.mat"))
     mass = data.get("E")
     a, b, c, d, dt = system = as_system((data["A"], data["B"], data["C"], 0, int(mass is not None)), sparse_ok=True)
     inverse = np.eye(system.order) if mass is None else np.linalg.inv(mass.toarray())
     model = control.ss(inverse @ a, inverse @ b, c, d, dt)
-    calls = {
-        "ours": lambda: rw.reduce(system, order, E=mass),
-        "slycot": lambda: with_slycot(model, order),
-    }
-    # Taking turns lets both see the same load on the machine.
-    turns = [{key: timed(call) for key, call in calls.items()} for _ in range(9)]
-    (result, peer), (ours, slycot) = (
-        (turns[0][key][0] for key in calls),
-        (min(t[key][1] for t in turns) for key in calls),
-    )
-    pymor = timed(lambda: with_pymor(a, b, c, mass, dt, order), 2)[1]
+
+    def ours():
+        return rw.reduce(system, order, E=mass)
+
+    speed, result, peer = race(ours, model, (a, b, c, mass, dt), order), ours(), with_slycot(model, order)
     error, measuring = timed(lambda: result.error)
     peer_error, peer_measuring = timed(lambda: float(control.linfnorm(model - peer)[0]))
     stored = np.sort(data["hsv"].ravel())[::-1][: order + 1]
     agreement = float(np.abs(result.hankel_singular_values[: order + 1] / stored - 1).max())
-    milliseconds = [1e3 * each for each in (ours, slycot, pymor, ours + measuring, slycot + peer_measuring)]
     return (
         [name, system.order, order, agreement, error, peer_error, result.error_bound],
-        [name, *milliseconds[:3], min(slycot, pymor) / ours, *milliseconds[3:], peak_megabytes(calls["ours"])],
+        [name, *speed, speed[0] + 1e3 * measuring, speed[1] + 1e3 * peer_measuring, peak_megabytes(ours)],
     )
 
 
@@ -84,8 +89,7 @@ def random_row(n):
     rng = np.random.default_rng(n)
     a = rng.standard_normal((n, n)) / np.sqrt(n) - 1.5 * np.eye(n)
     model = control.ss(a, rng.standard_normal((n, 2)), rng.standard_normal((2, n)), 0)
-    ours, slycot = (1e3 * timed(partial(call, model, 5), 5)[1] for call in (rw.reduce, with_slycot))
-    return [n, ours, slycot, slycot / ours]
+    return [n, *race(lambda: rw.reduce(model, 5), model, (model.A, model.B, model.C, None, 0), 5)]
 
 
 def plate(side):
@@ -107,20 +111,23 @@ def controller_row(seed):
     return [seed, *alone, result.order, float(control.linfnorm(plant.lft(result.model))[0] / gamma), seconds]
 
 
-def main():
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        plates = list(pool.map(plate, (50, 317)))
-    # pyMOR's model is not positive, and on the larger plate it would outlast the rest of this script.
-    with_pymor(*heat(3)[:3], None, 0, 1)
-    plates[0].append(timed(lambda: with_pymor(*heat(50)[:3], None, 0, 15))[1])
-    plates[1].append("not run")
+def beside_peers():
     accuracy, speed = zip(*(slicot_rows(name, order) for name, order in ORDERS.items()), strict=True)
     header = ["model", "states", "order", "Hankel values, relative difference", "error", "Slycot's error", "bound"]
     print_table("Balanced truncation of the SLICOT models", header, accuracy)
     header = ["model", "rankwise", "Slycot", "pyMOR", "speed-up", "rankwise with error", "Slycot with error", "peak MB"]
     print_table("Milliseconds to reduce them", header, speed)
-    header = ["states", "rankwise", "Slycot", "speed-up"]
+    header = ["states", "rankwise", "Slycot", "pyMOR", "speed-up"]
     print_table("Milliseconds for random dense models", header, map(random_row, (10, 30, 100, 200, 500)))
+
+
+def main():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        plates = list(pool.map(plate, (50, 317)))
+    beside_peers()
+    # pyMOR's model is not positive, and on the larger plate it would outlast the rest of this script.
+    plates[0].append(timed(lambda: with_pymor(*heat(50)[:3], None, 0, 15))[1])
+    plates[1].append("not run")
     header = ["states", "order", "method", "relative error", "seconds", "process MB", "pyMOR seconds (not positive)"]
     print_table("The heat equation, reduced to a positive model", header, plates)
     header = ["plant", "bounded-real order", "weighted order", "order returned", "gain / gamma", "seconds"]
@@ -128,4 +135,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    beside_peers() if "--dense" in sys.argv else main()

@@ -9,7 +9,6 @@ import numpy as np
 from rankwise.lti.algebra import add, subtract
 from rankwise.lti.frequency import Response, largest_gains
 from rankwise.lti.peak_gain import find_peak, pole_grid
-from rankwise.lti.scaling import equilibrate
 from rankwise.lti.schur import schur_form, schur_poles
 from rankwise.lti.system import System
 from rankwise.reduction.direct import direct_response
@@ -120,7 +119,7 @@ class Source:
         omegas = self._clear_of_kept_poles(omegas[np.isfinite(omegas)])
         new = np.array([omega for omega in omegas if (omega, refine) not in self._samples])
         if new.size:
-            rest = direct_response(self._evened if refine else self.given, self.mass, new, refine=refine)
+            rest = direct_response(self.given, self.mass, new, refine=refine)
             points = np.exp(1j * new * stable.dt) if stable.dt else 1j * new
             rest -= sum(points[:, None, None] ** power * term for power, term in enumerate(self.polynomial))
             rest -= direct_response(self.unstable, None, new)
@@ -156,11 +155,6 @@ class Source:
     @cached_property
     def _samples(self) -> dict[tuple[float, bool], Array]:
         return {}
-
-    @cached_property
-    def _evened(self) -> System:
-        dense = self.mass is None and isinstance(self.given.A, np.ndarray)
-        return equilibrate(self.given) if dense else self.given
 
     def _clear_of_kept_poles(self, omegas: Array) -> Array:
         """At a pole on the boundary, the least rounding makes an infinite difference."""
