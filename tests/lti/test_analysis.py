@@ -95,6 +95,11 @@ def test_a_pure_delay_has_unit_singular_values():
     )
 
 
+def test_a_long_delay_on_many_channels_has_unit_singular_values():
+    delay = System(np.eye(120, k=-6), np.eye(120, 6), np.eye(120)[-6:], np.zeros((6, 6)), 1.0)
+    np.testing.assert_allclose(balance(delay).singular_values, 1)
+
+
 def test_gramians_need_a_stable_system():
     with pytest.raises(InputError, match="not stable"):
         gramians(as_system((1, 1, 1, 0)))

@@ -142,7 +142,7 @@ def test_a_failure_of_lapack_is_reported_as_the_packages_own(monkeypatch):
         rw.reduce(chain(np.ones(3)), 2)
 
 
-@pytest.mark.parametrize("seed", [*range(20), 840])
+@pytest.mark.parametrize("seed", [*range(20), 840, 3723, 4402])
 def test_no_claim_is_false_on_a_slice_of_the_benchmark(seed):
     assert claims_reduction.run(seed)[1] is None
 

@@ -13,6 +13,8 @@ from rankwise.lti.system import System
 from rankwise.norms.scaling import binary_unit, safe_norm
 from rankwise.results import Array
 
+# The weight of x and y against A depends on the scaling that is being sought, so the search is repeated.
+_SCALING_PASSES = 4
 # x and y are sampled at these shares of A's size, down to rounding. They are uneven, so as to miss unstable poles.
 _SAMPLES = 0.7371 * 256.0 ** -np.arange(7)
 # Below this share of A's size a pole may be a multiple integrator, scattered by rounding.
@@ -121,12 +123,20 @@ def _resolvent_sizes(a: Array, b: Array, c: Array) -> Array:
 def _even_scales(a: Array, reach: Array, sight: Array) -> Array:
     """LAPACK's balancing of ``[[A, reach], [sight, 0]]``, with the two borders as large as ``A``."""
     n = len(a)
+    scales = np.ones(n)
     pattern = np.zeros((n + 1, n + 1), order="F")
-    size = np.abs(a, out=pattern[:n, :n]).max()
+    pattern[:n, :n] = np.abs(a)
+    diagonal = pattern.diagonal().max()
     np.fill_diagonal(pattern, 0.0)
-    pattern[:n, n], pattern[n, :n] = reach / binary_unit(reach) * size, sight / binary_unit(sight) * size
-    scales = scipy.linalg.lapack.dgebal(pattern, scale=1, permute=0, overwrite_a=1)[3]
-    return np.asarray(scales[:n] / scales[n])
+    for _ in range(_SCALING_PASSES):
+        size = max(pattern[:n, :n].max(), diagonal)
+        for edge, values in ((pattern[:n, n], reach / scales), (pattern[n, :n], sight * scales)):
+            edge[:] = values / binary_unit(values) * size
+        pattern, _, _, step, _ = scipy.linalg.lapack.dgebal(pattern, scale=1, permute=0, overwrite_a=1)
+        scales *= step[:n] / step[n]
+        if step.max() <= 4 * step.min():
+            break
+    return scales
 
 
 def equilibrate(system: System) -> System:

@@ -29,8 +29,8 @@ def rounding_floor(source: Source, level: float) -> float:
     """How far rounding may have moved the response, as exactly as an error of about ``level`` calls for."""
     if source.sensitivity <= _SLIGHT * level:
         return source.sensitivity
-    # Going back to the user's units rounds too.
-    size = float(source.singular_values.max(initial=0.0)) + float(np.abs(source.polynomial[0]).sum())
+    # Going back to the user's units rounds too, in the part that is kept as well.
+    size = float(source.singular_values.max(initial=0.0)) + float(np.abs(source.polynomial[0]).sum()) + source.kept_gain
     return _NOISE_ROOM * (source.discrepancy + 2 * EPS * size)
 
 

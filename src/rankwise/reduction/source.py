@@ -9,8 +9,9 @@ import numpy as np
 from rankwise.lti.algebra import add, subtract
 from rankwise.lti.frequency import Response, largest_gains
 from rankwise.lti.peak_gain import find_peak, pole_grid
-from rankwise.lti.schur import schur_form, schur_poles
+from rankwise.lti.schur import schur_form, schur_poles, stability_margins
 from rankwise.lti.system import System
+from rankwise.norms.scaling import binary_unit
 from rankwise.reduction.direct import direct_response
 from rankwise.reduction.sparse.stand_in import StandIn
 from rankwise.results import Array, Status
@@ -25,6 +26,8 @@ _UNSEEN = 1e-4
 # The check keeps this share of the frequency, or of the slowest stable pole, away from each pole that is kept.
 _CLEARANCE = 0.05
 _ACROSS_BAND = 40
+# A pole within this share of A's size of the boundary may be a multiple integrator, scattered by rounding.
+_SCATTERED = 1e-7
 
 
 class Goal(NamedTuple):
@@ -139,7 +142,7 @@ class Source:
         dt, response = self.stable.dt, self.response
         poles = np.log(response.poles[response.poles != 0]) / dt if dt else response.poles
         speeds = np.abs(poles if poles.size else (np.linalg.eigvals(self.unstable.A) - bool(dt)) / (dt or 1.0))
-        speeds = speeds[speeds > 0] if speeds.any() else np.ones(1)
+        speeds = np.r_[speeds[speeds > 0] if speeds.any() else 1.0, self._kept_speeds / (dt or 1.0)]
         low, high = speeds.min() / 10, np.pi / dt if dt else 10 * speeds.max()
         if self.band:
             low, high = self.band[0] or min(low, self.band[1]), self.band[1] if self.band[1] < np.inf else high
@@ -153,6 +156,19 @@ class Source:
         return np.unique(np.r_[first, resonances[: _RESONANCES[many]], np.geomspace(low, high, count)])
 
     @cached_property
+    def kept_gain(self) -> float:
+        """The largest gain of the kept part at the frequencies that are checked."""
+        gains = largest_gains(direct_response(self.unstable, None, self._clear_of_kept_poles(self.check_frequencies)))
+        return float(gains[np.isfinite(gains)].max(initial=0.0))
+
+    @cached_property
+    def _kept_speeds(self) -> Array:
+        """Those of the stable poles that are kept, as rounding could not tell them from an integrator beside them."""
+        poles, dt = np.linalg.eigvals(self.unstable.A), self.stable.dt
+        speeds, size = np.abs(poles - bool(dt)), binary_unit(self.stable.A, self.unstable.A)
+        return np.asarray(speeds[stability_margins(poles, dt) > _SCATTERED * size])
+
+    @cached_property
     def _samples(self) -> dict[tuple[float, bool], Array]:
         return {}
 
@@ -161,7 +177,7 @@ class Source:
         if not self.unstable.order:
             return omegas
         dt, own = self.stable.dt, schur_poles(self.stable.A)
-        slowest = np.abs(own - bool(dt)).min() if own.size else 0.0
+        slowest = np.r_[np.abs(own - bool(dt)), self._kept_speeds].min() if own.size else 0.0
         points = np.exp(1j * omegas * dt) if dt else 1j * omegas
         gaps = np.abs(points[:, None] - np.linalg.eigvals(self.unstable.A)).min(axis=1)
         return np.asarray(omegas[gaps > _CLEARANCE * np.maximum(slowest, np.abs(points - bool(dt)))])

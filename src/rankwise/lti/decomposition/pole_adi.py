@@ -30,10 +30,10 @@ def adi_factors(system: System, most_shifts: float) -> tuple[Array, Array] | Non
     a, b, c, _, dt = system
     poles, inputs = schur_poles(a), b.shape[1]
     poles = poles if poles.imag.any() else poles.real
-    later, planned = _shifts((poles - 1) / (poles + 1) if dt else poles), []
+    later, planned, spare = _shifts((poles - 1) / (poles + 1) if dt else poles), [], most_shifts
     for shift, left in later:
         planned.append((shift, left))
-        if (most_shifts := most_shifts - (2 if shift.imag else 1)) < 0:
+        if (spare := spare - (2 if shift.imag else 1)) < 0:
             return None
         if left <= _ROUNDING:
             break
@@ -54,6 +54,8 @@ def adi_factors(system: System, most_shifts: float) -> tuple[Array, Array] | Non
         residual += gain * pencil.mass(real)
         if (left := math.sqrt(np.vdot(residual, residual))) <= rounding:
             break
+        if len(columns) > most_shifts:  # coupling holds the residual up, as along a chain of equal lags
+            return None
         rounding += _ROUNDING * left
     stack = np.array(columns)
     return reach * stack[:, :inputs].reshape(-1, len(a)).T, sight * stack[:, inputs:].reshape(-1, len(a)).T
