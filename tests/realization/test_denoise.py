@@ -1,3 +1,5 @@
+import pickle
+
 import cvxpy as cp
 import numpy as np
 import pandas as pd
@@ -248,3 +250,13 @@ def test_the_path_gives_each_weight_its_solution_and_subspace(u):
         assert objective(x, GAPPY, u, point.weight / 2, 4) == pytest.approx(best, rel=2e-2)
         matrix = projected(x, u, 4)
         assert np.allclose(point.left * point.singular_values**2 @ point.left.T, matrix @ matrix.T)
+
+
+def test_a_multiplier_that_was_never_formed_survives_pickling_and_proves_the_gap():
+    rng = np.random.default_rng(0)
+    y, u = 1e3 * rng.standard_normal((2, 600, 1))
+    found = pickle.loads(pickle.dumps(rw.denoise(y, u, weight=100.0, block_rows=10)))
+    slope = ProjectedHankel(y.shape, 10, u).adjoint(found.dual)
+    assert found.method == "dual_gradient"
+    assert np.linalg.norm(found.dual, 2) <= 100 * (1 + 1e-9)
+    assert np.vdot(slope, y - slope / 2) == pytest.approx(found.objective * (1 - found.gap), rel=1e-9)
