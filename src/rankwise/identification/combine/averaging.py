@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import lfilter
 
 from rankwise.identification.combine.cross_validation import FOLDS, Validated
+from rankwise.identification.estimation.filters import recursion
 from rankwise.identification.estimation.least_squares import Simulator, response
 from rankwise.identification.estimation.noise import ROUNDING, correlation_time
 from rankwise.identification.estimation.record import Record
@@ -49,7 +49,7 @@ def continued(record: Record) -> Record:
     copies = max(1, min(4, FEWEST // samples))
     extra = np.hstack([record.u[:, ::-1], -record.u, -record.u[:, ::-1], record.u][:copies])
     white, slow = np.random.default_rng(0).standard_normal((2, *extra.shape))
-    slow = lfilter([1.0], [1.0, -np.exp(-SLOW / samples)], slow)
+    slow = recursion([np.exp(-SLOW / samples)], slow)
     for noise, size in ((white, 0.05), (slow, 1.0)):
         extra += size * (noise - noise.mean(axis=1, keepdims=True)) / noise.std(axis=1, keepdims=True)
     u = np.hstack([record.u, extra])

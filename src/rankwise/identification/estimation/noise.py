@@ -4,14 +4,15 @@ The moving average is what lets a slow drift and white measurement noise be desc
 The measured samples of an output count as consecutive, so gaps and slower logging rates need no special case.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy import fft, linalg
-from scipy.signal import lfilter
 
+from rankwise.identification.estimation.filters import solve_band
 from rankwise.results import Array
 
 # On channels of unit variance, a variance below this is rounding, which must not get an unbounded weight.
@@ -27,6 +28,7 @@ class Arma:
     reflections: tuple[float, ...] = ()
     zero: float = 0.0
     variance: float = 1.0
+    _transients: dict[int, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def parameters(self) -> int:
@@ -36,20 +38,16 @@ class Arma:
     def _levinson(self) -> tuple[Array, Array]:
         """``D``, and the matrix that turns the first samples of ``e / D`` into white noise of the variance of ``e``."""
         lags = len(self.reflections)
-        table, taps = np.zeros((lags, lags)), np.eye(1, lags + 1)[0]
-        gains = np.cumprod(1 - np.square(self.reflections[::-1]))[::-1]
+        table, taps = np.zeros((lags, lags)), [1.0]
         for k, reflection in enumerate(self.reflections):
-            table[k, : k + 1] = taps[k::-1] * np.sqrt(gains[k])
-            taps[: k + 2] = taps[: k + 2] - reflection * taps[k + 1 :: -1]
-        return taps, table
+            table[k, : k + 1] = taps[::-1]
+            table[: k + 1] *= (1 - reflection**2) ** 0.5
+            taps = [tap - reflection * mirrored for tap, mirrored in zip([*taps, 0.0], [0.0, *taps[::-1]], strict=True)]
+        return np.array(taps), table
 
     @property
     def denominator(self) -> Array:
         return self._levinson[0]
-
-    @property
-    def numerator(self) -> Array:
-        return np.array([1.0, -self.zero])
 
     def transient(self, samples: int) -> tuple[Array, Array]:
         """Filtering from a zero state leaves noise of covariance ``I + U diag(s^2) U'``. Returns ``U`` and ``s``."""
@@ -58,13 +56,15 @@ class Arma:
         length = min(samples, lags + int(np.log(1e-6) / np.log(abs(self.zero))) + 1 if self.zero else lags)
         if not lags:
             return np.zeros((0, 0)), np.zeros(0)
+        if length in self._transients:
+            return self._transients[length]
         # Column j is what the unlogged value of e / D at time -1 - j leaves in the filtered samples.
         left = np.zeros((max(length, lags), lags))
-        left[:lags] = linalg.hankel(taps[1:])
+        left[:lags] = np.append(taps[1:], 0 * taps)[np.arange(lags) + np.arange(lags)[:, None]]
         left[:, 0] += np.convolve(taps, self.zero ** np.arange(1, len(left) + 1))[: len(left)]
         spread = linalg.lapack.dtrtri(table, lower=True)[0]
         vectors, values, _ = np.linalg.svd(left[:length] @ spread, full_matrices=False)
-        return vectors, values
+        return self._transients.setdefault(length, (vectors, values))
 
 
 def fit_arma(parts: Sequence[Array], near: Arma | None = None) -> Arma:
@@ -81,46 +81,56 @@ def fit_arma(parts: Sequence[Array], near: Arma | None = None) -> Arma:
     longest = np.log(count / 4)
     if near is None or not near.zero:
         grid = np.linspace(0, longest, int(longest) + 2)
-        costs, models = _burg(parts, grid, lags)
-        plain, centre, width = (costs[0], models[0]), grid[1 + np.argmin(costs[1:])], grid[1]
+        costs, model = _burg(parts, grid, lags)
+        plain, centre, width = (costs[0], model(0)), grid[1 + np.argmin(costs[1:])], grid[1]
         if costs[1:].min() > costs[0] + np.log(count) and centre > width:
-            return models[0]
+            return plain[1]
     else:
         plain, centre, width = (np.inf, near), -np.log1p(-near.zero), 0.6
-    costs, models = _burg(parts, np.clip(centre + width * np.linspace(-0.8, 0.8, 9), 0, longest), lags)
-    return models[int(np.argmin(costs))] if costs.min() < plain[0] else plain[1]
+    costs, model = _burg(parts, np.clip(centre + width * np.arange(-4, 5) / 5, 0, longest), lags)
+    return model(int(np.argmin(costs))) if costs.min() < plain[0] else plain[1]
 
 
-def _burg(parts: Sequence[Array], grid: Array, lags: int) -> tuple[Array, list[Arma]]:
-    """Burg's method after the moving average is divided out, for each ``zero = 1 - exp(-grid)`` at once."""
+def _burg(parts: Sequence[Array], grid: Array, lags: int) -> tuple[Array, Callable[[int], Arma]]:
+    """Burg's method for each ``zero = 1 - exp(-grid)`` at once: the BICs, and the model at an index of the grid."""
     zeros = -np.expm1(-grid)
-    # Each filter starts as if the signal had long stood at its first level.
-    rows = [
-        [lfilter([1.0], [1.0, -z], part, zi=[part[: int(1 / (1 - z))].mean() * z / (1 - z)])[0] for part in parts]
-        for z in zeros
-    ]
-    forward = backward = np.array([np.concatenate(row) for row in rows])
+    forward = backward = np.hstack([_without_zeros(part, zeros) for part in parts])
     position = np.concatenate([np.arange(len(part)) for part in parts])
-    count = len(position)
+    count, price = len(position), math.log(len(position))
     variance = np.vecdot(forward, forward) / count
     reflections, variances, costs = [], [variance], [np.where(zeros, np.inf, count * np.log(variance))]
+    least, limit, zero_price = [costs[0].min()], 1 - 1 / count**2, price * (zeros > 0)
     for lag in range(1, lags + 1):
         forward, backward = forward[:, 1:], backward[:, :-1]
         if len(parts) > 1:
             forward, backward = forward * (position[lag:] >= lag), backward * (position[lag:] >= lag)
-        energy = np.vecdot(forward, forward) + np.vecdot(backward, backward) + ROUNDING
-        reflection = np.clip(2 * np.vecdot(forward, backward) / energy, 1 / count**2 - 1, 1 - 1 / count**2)
-        forward, backward = forward - reflection[:, None] * backward, backward - reflection[:, None] * forward
-        kept = 1 - reflection**2
-        variance = energy * kept / (2 * np.sum(position >= lag)) + ROUNDING
+        energy = (np.vecdot(forward, forward) + np.vecdot(backward, backward) + ROUNDING) / 2
+        reflection = np.minimum(np.maximum(np.vecdot(forward, backward) / energy, -limit), limit)
+        variance = energy * (1 - reflection**2) / sum(max(len(part) - lag, 0) for part in parts) + ROUNDING
         reflections.append(reflection)
         variances.append(variance)
-        costs.append(count * np.log(variance) + (lag + (zeros > 0)) * np.log(count))
-        if lag > 2 and np.min(costs[-2:]) > np.min(costs[:-2]):
+        costs.append(count * np.log(variance) + (zero_price + lag * price))
+        least.append(costs[-1].min())
+        if lag == lags or (lag > 2 and min(least[-2:]) > min(least[:-2])):
             break
-    best, table = np.argmin(costs, axis=0), np.transpose(reflections).tolist()
-    models = [Arma(tuple(table[k][:n]), float(zeros[k]), float(variances[n][k])) for k, n in enumerate(best)]
-    return np.min(costs, axis=0), models
+        forward, backward = forward - reflection[:, None] * backward, backward - reflection[:, None] * forward
+    table = np.array(costs)
+
+    def model(index: int) -> Arma:
+        best = int(table[:, index].argmin())
+        kept = tuple(float(row[index]) for row in reflections[:best])
+        return Arma(kept, float(zeros[index]), float(variances[best][index]))
+
+    return table.min(axis=0), model
+
+
+def _without_zeros(part: Array, zeros: Array) -> Array:
+    """A row for each moving average that is divided out, as if the signal had long stood at its first level."""
+    rows, band = part[None].repeat(len(zeros), axis=0), (-zeros).repeat(2 * len(part)).reshape(len(zeros), -1)
+    memory = np.minimum((1 / (1 - zeros)).astype(int), len(part))
+    rows[:, 0] += part.cumsum()[memory - 1] / memory * zeros / (1 - zeros)
+    band[:, 0] = 0.0
+    return solve_band(band.reshape(-1, 2), rows.reshape(1, -1)).reshape(rows.shape)
 
 
 def correlation_time(signal: Array) -> float:

@@ -3,14 +3,17 @@
 The parameters are each pair's numerator and initial state, then the levels, then each pair's nonlinear parameters.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rankwise.identification.estimation.filters import lagged, propagated
 from rankwise.identification.estimation.least_squares import Linearisation
-from rankwise.identification.estimation.process_pair import Pair, propagated
-from rankwise.identification.estimation.record import Record, Signals, lagged
+from rankwise.identification.estimation.process_pair import Pair, bounds
+from rankwise.identification.estimation.record import Record, Signals
 from rankwise.identification.estimation.state_space import PRECISION, START
 from rankwise.results import Array
 
@@ -48,9 +51,10 @@ class Process(NamedTuple):
     @property
     def parameters(self) -> float:
         # A lag within a sample, or an oscillation, is no more to be expected than any other parameter.
-        plain = sum(int(np.sum(np.abs(pair.poles) < 1)) - pair.form.underdamped for pair in self.pairs)
+        plain = sum(sum(abs(pole) < 1 for pole in pair.poles) - pair.form.underdamped for pair in self.pairs)
         shapes = sum(pair.form.lags + LAG / 2 * pair.form.integrator for pair in self.pairs) - (1 - LAG) * max(plain, 0)
-        return len(self.linear) + shapes + sum(pair.form.delay or pair.delay > 0 for pair in self.pairs)
+        linear = self.D.size + sum(pair.numerator.size + pair.start.size for pair in self.pairs)
+        return linear + shapes + sum(pair.form.delay or pair.delay > 0 for pair in self.pairs)
 
     def on(self, record: Record) -> "Process":
         return self._replace(signals=record.signals(self.signals.assumptions))
@@ -64,20 +68,20 @@ class Process(NamedTuple):
         for pair in self.pairs:
             middle = first + len(pair.numerator)
             start = linear[middle : middle + pair.start.size].reshape(pair.start.shape)
-            pair, first = pair._replace(numerator=linear[first:middle], start=start), middle + start.size
+            pair, first = Pair(pair.form, pair.shape, pair.delay, linear[first:middle], start), middle + start.size
             if len(rest) and len(values := pair.nonlinear):
                 values, rest = values + rest[: len(values)], rest[len(values) :]
-                bounds = pair.bounds(self.signals.record.longest)
-                pair = pair.with_nonlinear(np.clip(values, *bounds) if limited else values)
+                pair = _within_bounds(pair, values, self.signals) if limited else pair.with_nonlinear(values)
             pairs.append(pair)
         return Process(tuple(pairs), linear[first:].reshape(self.D.shape), self.signals)
 
     def limits(self, step: Array) -> list[tuple[Array, float]]:
-        values = np.concatenate([pair.nonlinear for pair in self.pairs])
-        low, high = np.hstack([pair.bounds(self.signals.record.longest) for pair in self.pairs]) - values
-        unit = np.eye(len(step))
-        return [(-unit[k], -low[k]) for k in np.flatnonzero(step < low)] + [
-            (unit[k], high[k]) for k in np.flatnonzero(step > high)
+        longest = self.signals.record.longest
+        low, high = np.concatenate([bounds(pair.form, longest) - pair.nonlinear for pair in self.pairs], axis=1)
+        return [
+            (side * np.eye(len(step))[k], side * room[k])
+            for side, room, passed in ((-1, low, step < low), (1, high, step > high))
+            for k in passed.nonzero()[0]
         ]
 
     def _drives(self) -> Iterator[tuple[Pair, int, Array, Array]]:
@@ -86,67 +90,74 @@ class Process(NamedTuple):
         for index, pair in enumerate(self.pairs):
             # At a whole number of samples the derivative is one-sided, and only a longer dead time is always allowed.
             jumps = pair.form.zero and pair.form.order == 1
-            whole = int(np.ceil(pair.delay) if jumps else pair.delay + 1)
+            whole = math.ceil(pair.delay) if jumps else int(pair.delay + 1)
             u = signals.record.delayed(index % inputs, whole) - signals.u_level[index % inputs]
-            yield pair, whole, u, np.vstack([lagged(u, signals.record.spans), signals.drive[inputs:]])
+            yield pair, whole, u, np.concatenate([lagged(u[None], signals.record.spans), signals.drive[inputs:]])
 
     def fitted(self) -> Array:
         total, inputs = self.D @ self.signals.direct, len(self.signals.record.u)
         for index, (pair, whole, u, drive) in enumerate(self._drives()):
             (a,), (b,), (d,) = pair.sampled(pair.nonlinear[None], whole)
-            pushed = np.column_stack([b @ pair.numerator, pair.start]) @ drive
-            states = propagated(a, pair.blocks, pushed, self.signals.record.spans)
-            total[index // inputs] += states[pair.blocks[-1].start] + d @ pair.numerator * u
+            states = _states(pair, a, b, drive, self.signals)
+            total[index // inputs] += states[:, pair.form.output] + d @ pair.numerator * u
         return np.asarray(total)
 
     def linearised(self, full: bool) -> Linearisation:
         signals, inputs, linear = self.signals, len(self.signals.record.u), self.linear
-        parts = [_derivatives(*each, signals, full) for each in self._drives()]
-        firsts = np.cumsum([0] + [len(part[0]) for part in parts])
-        seconds = len(linear) + np.cumsum([0] + [len(part[1]) for part in parts])
+        by_linear, by_others, sizes = zip(*(_derivatives(*each, signals, full) for each in self._drives()), strict=True)
+        firsts = list(accumulate(map(len, by_linear), initial=0))
+        seconds = list(accumulate(map(len, by_others), initial=len(linear)))
         tables, places, direct = [], [], len(signals.direct)
         for output, target in enumerate(signals.target):
-            low, high = output * inputs, (output + 1) * inputs
-            place = np.r_[firsts[low] : firsts[high], firsts[-1] + output * direct + np.arange(direct)]
-            rows = [part[0] for part in parts[low:high]] + [signals.direct] + [part[1] for part in parts[low:high]]
-            table = np.vstack([*rows, target])
+            low, high, levels = output * inputs, (output + 1) * inputs, firsts[-1] + output * direct
+            place = [*range(firsts[low], firsts[high]), *range(levels, levels + direct)]
+            table = np.concatenate([*by_linear[low:high], signals.direct, *by_others[low:high], target[None]])
             table[-1] -= linear[place] @ table[: len(place)]
             tables.append(table)
-            places.append(np.r_[place, seconds[low] : seconds[high], seconds[-1]])
-        prior = PRECISION * np.concatenate([*(part[2] for part in parts), np.ones(self.D.size)])
+            places.append(np.array([*place, *range(seconds[low], seconds[high]), seconds[-1]]))
+        prior = PRECISION * np.concatenate([*sizes, [1.0] * self.D.size])
         # The logarithm of a time constant that the record says nothing of is still known to a few units.
-        vague = np.concatenate([np.r_[[PRECISION] * pair.form.lags, [0.0] * pair.form.delay] for pair in self.pairs])
+        vague = [each for pair in self.pairs for each in [PRECISION] * pair.form.lags + [0.0] * pair.form.delay]
         curvature = (lambda _: np.diag(vague)) if full else None
         return Linearisation(lambda output, samples: tables[output][:, samples], places, prior, curvature)
 
 
+def _states(pair: Pair, a: Array, b: Array, drive: Array, signals: Signals) -> Array:
+    gains = np.concatenate([(b @ pair.numerator)[None], pair.start.T])
+    return np.asarray(propagated(a, (drive.T @ gains)[None], signals.record.spans)[0])
+
+
 def _derivatives(pair: Pair, whole: int, u: Array, drive: Array, signals: Signals, full: bool) -> tuple[Array, ...]:
     """The pair's response by its linear parameters and by its others, and the size of each linear one's effect."""
-    values, order, spans, terms = pair.nonlinear, pair.form.order, signals.record.spans, len(pair.numerator)
-    count, read = len(values) * full, pair.blocks[-1].start
+    values, spans, output = pair.nonlinear, signals.record.spans, pair.form.output
+    count = len(values) * full
     # The complex step gives the derivatives of the sampled matrices to rounding.
     a, b, d = pair.sampled(values + 1e-30j * np.eye(count + 1, len(values), -1) if count else values[None], whole)
-    by_b = np.zeros((terms + pair.start.size, order, len(drive)))
-    by_b[:terms, :, 0] = b[0].real.T
-    by_b[terms:, :, 1:] = np.eye(pair.start.size).reshape(pair.start.size, *pair.start.shape)
-    states = propagated(a[0].real, pair.blocks, by_b @ drive, spans)
-    linear = states[:, read].copy()
-    linear[:terms] += d[0].real[:, None] * u
-    sizes = np.append(np.mean(linear[:terms] ** 2, axis=1), START * np.max(linear[terms:] ** 2, axis=1, initial=0))
+    # The transposed recursion gives the output's response to each drive through each state.
+    pushed = np.zeros((*drive.shape, pair.form.order))
+    pushed[..., output] = drive
+    through = propagated(a[0].real.T, pushed, spans)
+    by_numerator = b[0].real.T @ through[0].T + d[0].real[:, None] * u
+    by_start = through[1:].transpose(2, 0, 1).reshape(-1, len(u))
+    linear = np.concatenate([by_numerator, by_start])
+    sizes = np.concatenate([np.vecdot(by_numerator, by_numerator) / len(u), START * (by_start**2).max(axis=1)])
     if not count:
         return linear, linear[:0], sizes
-    own = lagged(np.tensordot(np.append(pair.numerator, pair.start), states, 1), spans)
-    da, db, dd = a[1:].imag * 1e30, b[1:].imag @ pair.numerator * 1e30, d[1:].imag @ pair.numerator * 1e30
-    states = propagated(a[0].real, pair.blocks, da @ own + db[:, :, None] * drive[0], spans)
-    return linear, states[:, read] + dd[:, None] * u, sizes
+    before = lagged(_states(pair, a[0].real, b[0].real, drive, signals).T, spans)
+    by_matrices = propagated(a[0].real, before.T @ a[1:].imag.swapaxes(1, 2), spans)[..., output]
+    by_others = by_matrices + b[1:].imag @ pair.numerator @ through[0].T + (d[1:].imag @ pair.numerator)[:, None] * u
+    return linear, 1e30 * by_others, sizes
 
 
-def process_of(pairs: tuple[Pair, ...], signals: Signals) -> Process:
+def _within_bounds(pair: Pair, values: Array, signals: Signals) -> Pair:
+    low, high = bounds(pair.form, signals.record.longest)
+    return pair.with_nonlinear(np.minimum(np.maximum(values, low), high))
+
+
+def process_of(pairs: Iterable[Pair], signals: Signals) -> Process:
     """The model with these time constants and dead times, whose linear parameters are still zero."""
-    pairs = tuple(
-        pair._replace(numerator=0 * pair.numerator, start=np.zeros((pair.form.order, signals.starts))).with_nonlinear(
-            np.clip(pair.nonlinear, *pair.bounds(signals.record.longest))
-        )
-        for pair in pairs
+    fresh = (
+        pair._replace(numerator=0 * pair.numerator, start=np.zeros((pair.form.order, signals.starts))) for pair in pairs
     )
-    return Process(pairs, np.zeros((len(signals.target), len(signals.direct))), signals)
+    levels = np.zeros((len(signals.target), len(signals.direct)))
+    return Process(tuple(_within_bounds(pair, pair.nonlinear, signals) for pair in fresh), levels, signals)

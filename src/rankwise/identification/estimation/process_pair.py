@@ -4,18 +4,20 @@ Time is counted in samples, and the input is held between them. A dead time ``d 
 samples of delay and an output that is read ``f`` of a sample late, so the fraction costs no state.
 """
 
+import cmath
+import math
 import re
 from collections.abc import Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
-from rankwise.identification.estimation.record import lagged
 from rankwise.results import Array
 
 # A lag of this share of a sample has settled to rounding by the next, and the least damping ratio is its square.
 SHORTEST = 0.03
+_TAYLOR = np.reshape([1 / math.factorial(power) for power in range(16)], (4, 4))
 
 
 class Form(NamedTuple):
@@ -30,6 +32,11 @@ class Form(NamedTuple):
     @property
     def order(self) -> int:
         return self.lags + self.integrator
+
+    @property
+    def output(self) -> int:
+        """The state that is the output. The signal passes a pair of lags, then a single one, then the integrator."""
+        return 0 if self.order == self.lags == 2 else self.order - 1
 
     @property
     def name(self) -> str:
@@ -63,59 +70,59 @@ class Pair(NamedTuple):
 
     @property
     def nonlinear(self) -> Array:
-        return np.append(self.shape, [self.delay] * self.form.delay)
+        return np.array([*self.shape.tolist(), self.delay]) if self.form.delay else self.shape
 
     def with_nonlinear(self, values: Array) -> "Pair":
         return self._replace(shape=values[: self.form.lags], delay=float(values[-1]) if self.form.delay else self.delay)
 
-    def bounds(self, samples: int) -> Array:
-        """The lower and the upper limits on the nonlinear parameters."""
-        time = np.log([SHORTEST, samples / SHORTEST])
-        damping = np.log([SHORTEST**2, 1.0] if self.form.underdamped else [1.0, np.sqrt(samples / SHORTEST)])
-        rows = [time, damping] * (self.form.lags > 1) + [time] * (self.form.lags % 2)
-        return np.reshape(rows + [np.array([0, samples / 2])] * self.form.delay, (-1, 2)).T
-
     @property
-    def poles(self) -> Array:
+    def poles(self) -> list[complex]:
         """In continuous time, slowest first, without the integrator's."""
-        sizes = np.exp(self.shape)
-        poles = [-1 / sizes[-1]] if self.form.lags % 2 else []
+        sizes = np.exp(self.shape).tolist()
+        poles = [complex(-1 / sizes[-1])] if self.form.lags % 2 else []
         if self.form.lags > 1:
-            root = sizes[1] + np.sqrt(complex(sizes[1] ** 2 - 1))
+            root = sizes[1] + cmath.sqrt(sizes[1] * sizes[1] - 1)
             poles += [-1 / (root * sizes[0]), -root / sizes[0]]
-        return np.array(sorted(poles, key=lambda pole: (-pole.real, -pole.imag)), dtype=complex)
-
-    @property
-    def blocks(self) -> list[slice]:
-        """The states of each factor, in the order in which the signal passes them."""
-        sizes = [2] * (self.form.lags > 1) + [1] * (self.form.lags % 2 + self.form.integrator)
-        return [slice(stop - size, stop) for stop, size in zip(np.cumsum(sizes).tolist(), sizes, strict=True)]
+        return sorted(poles, key=lambda pole: (-pole.real, -pole.imag))
 
     def sampled(self, nonlinear: Array, whole: int) -> tuple[Array, Array, Array]:
         """``A``, and ``B`` and ``D`` for each term of the numerator, behind ``whole`` samples of delay.
 
-        ``nonlinear`` has a row for each set of parameters, and the results have a first axis likewise. The output is
-        the first state of the last block.
+        ``nonlinear`` has a row for each set of parameters, and the results have a first axis likewise.
         """
-        form, order, sizes = self.form, self.form.order, np.exp(nonlinear[:, : self.form.lags])
-        rate, source = np.zeros((len(nonlinear), order + 1, order + 1), dtype=nonlinear.dtype), order
-        for block in self.blocks:
-            k = block.start
-            if block.stop - k == 2:
-                rate[:, k, k + 1] = rate[:, k + 1, source] = 1 / sizes[:, 0]
-                rate[:, k + 1, k], rate[:, k + 1, k + 1] = -1 / sizes[:, 0], -2 * sizes[:, 1] / sizes[:, 0]
-            elif k < form.lags:
-                rate[:, k, source], rate[:, k, k] = 1 / sizes[:, -1], -1 / sizes[:, -1]
-            else:
-                rate[:, k, source] = 1.0
-            source = k
-        late = whole - (nonlinear[:, -1] if form.delay else np.full(len(nonlinear), self.delay))
-        step, part = _exponential(np.stack([rate, rate * late[:, None, None]]))
-        b, d = part[:, :order, :order] @ step[:, :order, order:], part[:, source, order:]
+        form, order, (exponents, terms) = self.form, self.form.order, _rates(self.form)
+        rate = (np.exp(nonlinear[:, : form.lags] @ exponents) @ terms).reshape(-1, order + 1, order + 1)
+        late = whole - (nonlinear[:, -1:, None] if form.delay else self.delay)
+        step, part = _exponential(np.array([rate, rate * late]))
+        b, d = part[:, :order, :order] @ step[:, :order, order:], part[:, form.output, order:]
         if form.zero:
             b = np.concatenate([b, rate[:, :order, :order] @ b], axis=2)
-            d = np.concatenate([d, (rate @ part)[:, source, order:]], axis=1)
+            d = np.concatenate([d, (rate @ part)[:, form.output, order:]], axis=1)
         return step[:, :order, :order], b, d
+
+
+@lru_cache(256)
+def bounds(form: Form, samples: int) -> Array:
+    """The lower and the upper limits on the nonlinear parameters, for a record of this length."""
+    time = np.log([SHORTEST, samples / SHORTEST])
+    damping = np.log([SHORTEST**2, 1.0] if form.underdamped else [1.0, np.sqrt(samples / SHORTEST)])
+    rows = [time, damping] * (form.lags > 1) + [time] * (form.lags % 2)
+    return np.reshape(rows + [np.array([0, samples / 2])] * form.delay, (-1, 2)).T
+
+
+@cache
+def _rates(form: Form) -> tuple[Array, Array]:
+    """In continuous time, ``[[A, B], [0, 0]]`` is ``exp(shape @ exponents) @ terms``, flattened."""
+    exponents, terms, source = np.zeros((form.lags, 4)), np.zeros((4, form.order + 1, form.order + 1)), form.order
+    if form.lags > 1:
+        exponents[:2, :2] = [[-1, -1], [0, 1]]
+        terms[0, 0, 1], terms[0, 1, source], terms[0, 1, 0], terms[1, 1, 1], source = 1, 1, -1, -2, 0
+    if form.lags % 2:
+        last = form.lags - 1
+        exponents[last, 2], terms[2, last, source], terms[2, last, last], source = -1, 1, -1, last
+    if form.integrator:
+        terms[3, form.lags, source] = 1
+    return exponents, terms.reshape(4, -1)
 
 
 def pair_of(form: Form, lags: Sequence[float], delay: float, damping: float = 0.7) -> Pair:
@@ -129,28 +136,15 @@ def pair_of(form: Form, lags: Sequence[float], delay: float, damping: float = 0.
 
 def _exponential(matrices: Array) -> Array:
     """Of a stack of small matrices, by Taylor's series and squaring. SciPy's takes each matrix on its own."""
-    squarings = max(0, int(np.frexp(np.abs(matrices).sum(axis=-1).max())[1]) + 2)
-    small, identity = matrices / 2**squarings, np.eye(matrices.shape[-1])
-    total = identity + small / 12
-    for term in range(11, 0, -1):
-        total = identity + small @ total / term
+    squarings = max(0, math.frexp(np.abs(matrices).sum(axis=-1).max())[1] + 1)
+    powers = np.empty((4, *matrices.shape), dtype=matrices.dtype)
+    powers[0], powers[1] = np.eye(matrices.shape[-1]), matrices / 2**squarings
+    powers[2] = powers[1] @ powers[1]
+    powers[3], fourth = powers[2] @ powers[1:3]
+    # Paterson and Stockmeyer's scheme: Horner's rule in the fourth power.
+    *cubics, total = (_TAYLOR @ powers.reshape(4, -1)).reshape(powers.shape)
+    for cubic in reversed(cubics):
+        total = cubic + total @ fourth
     for _ in range(squarings):
         total = total @ total
     return np.asarray(total)
-
-
-def propagated(a: Array, blocks: Sequence[slice], drive: Array, spans: Sequence[slice]) -> Array:
-    """``x[k] = A x[k-1] + drive[k]`` in place, for a block lower-triangular ``A`` and ``(..., states, N)`` drives."""
-    for block in blocks:
-        own, x = a[block, block], drive[..., block, :]
-        if block.start:
-            x += lagged(a[block, : block.start] @ drive[..., : block.start, :], spans)
-        denominator = [1.0, -own[0, 0]]
-        if len(own) == 2:
-            trace = own[0, 0] + own[1, 1]
-            denominator = [1.0, -trace, own[0, 0] * own[1, 1] - own[0, 1] * own[1, 0]]
-            x += lagged((own - trace * np.eye(2)) @ x, spans)
-        for span in spans:
-            # The constant keeps a decaying response out of the subnormal numbers, which are a hundred times slower.
-            x[..., span] = lfilter([1.0], denominator, x[..., span] + 1e-100)
-    return drive

@@ -1,19 +1,17 @@
 """A scaled record, and the signals that drive a model of it under one set of assumptions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from rankwise.identification.estimation.filters import PIECE, lagged
 from rankwise.measurements import interpolated
 from rankwise.results import Array
 
 Start = Literal["free", "rest", "zero"]
-
-# Cost budget: long records are handled in pieces of this many samples, which stay in the cache.
-PIECE = 8192
 
 
 class Assumptions(NamedTuple):
@@ -61,7 +59,7 @@ class Record:
     def samples(self) -> int:
         return int(self.y.shape[1])
 
-    @property
+    @cached_property
     def longest(self) -> int:
         return max(int(span.stop - span.start) for span in self.spans)
 
@@ -79,6 +77,11 @@ class Record:
     def elapsed(self) -> Array:
         """For each sample, the samples since its experiment began."""
         return np.concatenate([np.arange(span.stop - span.start) for span in self.spans])
+
+    @cached_property
+    def pieces(self) -> list[list[list[tuple[slice, Array | None]]]]:
+        """For each output and experiment, its pieces: their samples, and which of those were measured if not all."""
+        return [[list(_pieces(seen, span)) for span in self.spans] for seen in self.seen]
 
     @cached_property
     def _signals(self) -> dict[Assumptions, "Signals"]:
@@ -142,18 +145,17 @@ class Record:
         return replace(self, y=y, u=u, spans=spans_of(counts), origin=-(-self.origin // stride))
 
 
+def _pieces(seen: Array, span: slice) -> Iterator[tuple[slice, Array | None]]:
+    times = span.start + np.flatnonzero(seen[span])
+    for first in range(0, len(times), PIECE):
+        part = times[first : first + PIECE]
+        whole = part[-1] - part[0] + 1 == len(part)
+        yield slice(int(part[0]), int(part[-1]) + 1), None if whole else part - part[0]
+
+
 def spans_of(lengths: Sequence[int]) -> tuple[slice, ...]:
     stops = np.cumsum(lengths).tolist()
     return tuple(slice(stop - length, stop) for stop, length in zip(stops, lengths, strict=True))
-
-
-def lagged(signals: Array, spans: Sequence[slice]) -> Array:
-    """Each row one sample later, and zero at the start of each span."""
-    late = np.empty_like(signals)
-    late[..., 1:] = signals[..., :-1]
-    for span in spans:
-        late[..., span.start] = 0.0
-    return late
 
 
 class Signals(NamedTuple):

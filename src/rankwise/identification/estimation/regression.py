@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import lfilter
 
-from rankwise.identification.estimation.record import PIECE, Record
+from rankwise.identification.estimation.filters import PIECE
+from rankwise.identification.estimation.record import Record
 from rankwise.results import Array
 
 # Cost budget: the most lags in a regression, and a tenth of the most regressors.
@@ -30,12 +30,6 @@ def lags_of(record: Record, signals: Array, lags: Sequence[int]) -> Array:
     """The rows of ``signals`` at the first lag, then at the next. Each experiment's first value precedes it."""
     times = np.arange(record.samples)
     return np.vstack([signals[:0], *(signals[:, times - np.minimum(record.elapsed, lag)] for lag in lags)])
-
-
-def low_passed(record: Record, signals: Array, time_constant: float) -> Array:
-    """Through a lag of unit gain, one sample late, from a zero state in each experiment."""
-    pole = np.exp(-1 / time_constant)
-    return np.hstack([lfilter([0, 1 - pole], [1, -pole], signals[:, span] + 1e-100) for span in record.spans])
 
 
 def unexplained(target: Array, regressors: Array, used: Array | slice = np.s_[:]) -> Array:

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
-from rankwise.identification.estimation.record import lagged
+from rankwise.identification.estimation.filters import lagged, recursion
 from rankwise.results import Array
 
 # Two real poles share a section, and so may merge, when the cosine between their output directions is above this, and
@@ -115,10 +114,9 @@ def breaches(sections: Sections, step: Array, radius: float) -> list[tuple[Array
 def filtered(block: Array, signals: Array, spans: Sequence[slice], out: Array) -> None:
     """Write ``F`` with ``(I - block / z)^-1 = F[0] I + F[1] twist`` applied to each row of ``signals``, per span."""
     centre = block[0, 0]
-    denominator = [1.0, -centre] if len(block) == 1 else [1.0, -2 * centre, centre**2 - block[1, 0]]
-    for span in spans:
-        # The constant keeps a decaying response out of the subnormal numbers, which are a hundred times slower.
-        out[0, :, span] = lfilter([1.0], denominator, signals[:, span] + 1e-100)
-    if len(block) == 2:
-        out[1] = lagged(out[0], spans)
-        out[0] -= centre * out[1]
+    if len(block) == 1:
+        out[0] = recursion([centre], signals, spans)
+    else:
+        plain = recursion([2 * centre, block[1, 0] - centre**2], signals, spans)
+        out[1] = lagged(plain, spans)
+        np.subtract(plain, centre * out[1], out=out[0])

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rankwise.identification.estimation.filters import lagged
 from rankwise.identification.estimation.least_squares import Linearisation
-from rankwise.identification.estimation.record import Record, Signals, lagged
+from rankwise.identification.estimation.record import Record, Signals
 from rankwise.identification.estimation.sections import Sections, breaches, filtered, from_poles, modal, moved
 from rankwise.results import Array
 

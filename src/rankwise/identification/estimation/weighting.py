@@ -1,13 +1,12 @@
 """The weighting of a record's residuals: a filter for each output, under which its noise is white of unit variance."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 
 import numpy as np
-from scipy.signal import lfilter
 
+from rankwise.identification.estimation.filters import convolved, recursion
 from rankwise.identification.estimation.noise import MOST_LAGS, ROUNDING, Arma, correlation_time, fit_arma
-from rankwise.identification.estimation.record import PIECE, Record
+from rankwise.identification.estimation.record import Record
 from rankwise.results import Array
 
 # During a search, smooth noise is taken to hold a white part of this share of its spread. Ablated.
@@ -24,28 +23,28 @@ class Weighting:
 
     def __init__(self, record: Record, noise: Sequence[Arma]) -> None:
         self.record, self.noise = record, tuple(noise)
-        self._transient = cache(lambda output, samples: self.noise[output].transient(samples))
-        self._pieces = [[list(_pieces(seen, span)) for span in record.spans] for seen in record.seen]
 
     def pieces(self, output: int, rows: Callable[[slice], Array]) -> Iterator[Array]:
         """``rows(samples)`` whitened, a piece at a time."""
         noise = self.noise[output]
-        b, a = noise.denominator, noise.numerator * np.sqrt(noise.variance)
-        for pieces in self._pieces[output]:
-            state = None
+        taps = noise.denominator / noise.variance**0.5
+        for pieces in self.record.pieces[output]:
+            before, last = None, 0.0
             for samples, kept in pieces:
                 part = rows(samples) if kept is None else rows(samples)[:, kept]
                 if not noise.parameters:
-                    yield part * (b[0] / a[0])
+                    yield part * taps[0]
                     continue
-                first = state is None
-                state = np.zeros((len(part), max(len(a), len(b)) - 1)) if state is None else state
-                part, state = lfilter(b, a, part, zi=state)
+                white = convolved(taps, part, before)
+                if noise.zero:
+                    white[:, 0] += noise.zero * last
+                    white = recursion([noise.zero], white)
+                first, before, last = before is None, part[:, -len(taps) :][:, 1:], white[:, -1].copy()
                 if first:
-                    vectors, values = self._transient(output, part.shape[1])
-                    head = part[:, : len(vectors)]
+                    vectors, values = noise.transient(part.shape[1])
+                    head = white[:, : len(vectors)]
                     head -= (head @ vectors * (1 - 1 / np.hypot(1, values))) @ vectors.T
-                yield part
+                yield white
 
     def whitened(self, output: int, rows: Array) -> Array:
         """The whitened ``rows``, with a column for each measured sample."""
@@ -60,18 +59,10 @@ class Weighting:
             count = max(len(white), 1)
             total += count * np.log(noise.variance * (white @ white) / count + ROUNDING)
             total += noise.parameters * np.log(count)
-            for samples, kept in (pieces[0] for pieces in self._pieces[output] if pieces):
+            for samples, kept in (pieces[0] for pieces in self.record.pieces[output] if pieces):
                 size = samples.stop - samples.start if kept is None else len(kept)
-                total += np.log1p(self._transient(output, size)[1] ** 2).sum()
+                total += np.log1p(noise.transient(size)[1] ** 2).sum()
         return float(total) if np.isfinite(total) else np.inf
-
-
-def _pieces(seen: Array, span: slice) -> Iterator[tuple[slice, Array | None]]:
-    times = span.start + np.flatnonzero(seen[span])
-    for first in range(0, len(times), PIECE):
-        part = times[first : first + PIECE]
-        whole = part[-1] - part[0] + 1 == len(part)
-        yield slice(int(part[0]), int(part[-1]) + 1), None if whole else part - part[0]
 
 
 def prediction_weighting(record: Record, residual: Array, near: Weighting | None = None) -> Weighting:

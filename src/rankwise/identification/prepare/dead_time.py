@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from rankwise.identification.estimation.filters import low_passed
 from rankwise.identification.estimation.record import Record
-from rankwise.identification.estimation.regression import lags_of, low_passed
+from rankwise.identification.estimation.regression import lags_of
 from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.weighting import CAUTION, dithered
 from rankwise.identification.prepare.plan import Onset
@@ -83,9 +84,9 @@ def _scan_inputs(record: Record, y: Array, seen: Array, moves: Array, longest: i
 
 def _terms(record: Record, moves: Array, time_constant: float) -> Array:
     """The input through one lag; the input itself; and then through two lags and more."""
-    rows = [low_passed(record, moves[None], time_constant)]
+    rows = [low_passed(moves[None], time_constant, record.spans)]
     while len(rows) < TERMS - 1:
-        rows.append(low_passed(record, rows[-1], time_constant))
+        rows.append(low_passed(rows[-1], time_constant, record.spans))
     return np.vstack([rows[0], lags_of(record, moves[None], [1]), *rows[1:]])
 
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rankwise.identification.estimation.filters import low_passed
 from rankwise.identification.estimation.least_squares import solve_normal
 from rankwise.identification.estimation.record import Record
-from rankwise.identification.estimation.regression import horizon, lags_of, low_passed, unexplained
+from rankwise.identification.estimation.regression import horizon, lags_of, unexplained
 from rankwise.identification.estimation.significance import critical
 from rankwise.results import Array
 
@@ -52,7 +53,7 @@ def _reaction(record: Record, y: Array, delay: tuple[int, ...], lags: int, used:
     A feedthrough is fitted first. It acts on large moves of an input as on small ones, so it leaves nothing to find.
     A controller's answer shows in the small moves alone, as the large ones are steps of the setpoint.
     """
-    slow = [low_passed(record, record.u, time) for time in (lags, lags**2)]
+    slow = [low_passed(record.u, time, record.spans) for time in (lags, lags**2)]
     own = np.vstack([lags_of(record, record.u, range(1, 2 * lags + 1)), *slow])
     late = lags_of(record, record.aligned(delay).u, range(lags + 1) if any(delay) else ())
     past = np.vstack([lags_of(record, y, range(1, lags + 1)), own, late, record.u])
@@ -61,7 +62,9 @@ def _reaction(record: Record, y: Array, delay: tuple[int, ...], lags: int, used:
         return False, False
     held = np.mean(np.diff(record.u) == 0, axis=1, keepdims=True) > 0.5
     moves, noise = np.where(held, moves, _clipped(moves, used)), _clipped(noise, used)
-    filters = np.vstack([lags_of(record, noise, range(3)), *(low_passed(record, noise, time) for time in (3, 10))])
+    filters = np.vstack(
+        [lags_of(record, noise, range(3)), *(low_passed(noise, time, record.spans) for time in (3, 10))]
+    )
     scores = [(filters * row)[:, used] for row in moves]
 
     def significant(count: int) -> bool:

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter
 
+from rankwise.identification.estimation.filters import PIECE, low_passed
 from rankwise.identification.estimation.least_squares import solve_normal
-from rankwise.identification.estimation.record import PIECE, Record
-from rankwise.identification.estimation.regression import horizon, low_passed
+from rankwise.identification.estimation.record import Record
+from rankwise.identification.estimation.regression import horizon
 from rankwise.measurements import interpolated
 from rankwise.results import Array
 
@@ -52,7 +53,7 @@ def without_suspects(record: Record) -> Record:
 def moving_average_fit(record: Record) -> Array:
     """The outputs as a regression on recent and on low-passed inputs, which no gap or outlier of theirs can upset."""
     taps = horizon(record) // 2
-    slow = [low_passed(record, record.u, time) for time in np.geomspace(taps, max(record.longest / 8, taps), 3)]
+    slow = [low_passed(record.u, time, record.spans) for time in np.geomspace(taps, max(record.longest / 8, taps), 3)]
     times = np.arange(record.samples)
     cuts = [slice(first, first + PIECE) for first in range(0, record.samples, PIECE)]
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.signal import lfilter
 
+from rankwise.identification.estimation.filters import lagged, recursion
 from rankwise.identification.estimation.noise import MOST_LAGS, Arma
 from rankwise.identification.estimation.record import Record, Signals
 from rankwise.identification.estimation.regression import lags_of
@@ -75,9 +75,9 @@ def _regressors(signals: Signals, scales: Array) -> Array:
     table = [lags_of(record, rows, [lag]) * (record.elapsed >= lag) for lag in range(MOST_LAGS + 1)]
     table[0][: len(record.u)] *= assumptions.feedthrough
     for pole in np.exp(-1 / scales):
-        for numerator in ([0.0, np.sqrt(1 - pole**2)], [-pole, 1.0], [-pole, 1.0]):
-            source = rows if numerator[0] == 0 else table[-1]
-            table.append(np.hstack([lfilter(numerator, [1, -pole], source[:, span] + 1e-100) for span in record.spans]))
+        table.append(recursion([pole], lagged(np.sqrt(1 - pole**2) * rows, record.spans), record.spans))
+        for _ in range(2):
+            table.append(recursion([pole], lagged(table[-1], record.spans) - pole * table[-1], record.spans))
     return np.vstack([*table, np.full(record.samples, float(assumptions.start != "zero"))])
 
 

@@ -99,7 +99,7 @@ def _reformed(parent: Fit[Process], channel: int, form: Form, rival: float) -> t
     groups = [starts]
     if form.zero and form.delay and not others[channel].form.zero and others[channel].delay > 1:
         # Without a zero, an inverse response looks like dead time, and no small step leads from the one to the other.
-        total = np.sum(1 / np.abs(starts[0].poles))
+        total = sum(1 / abs(pole) for pole in starts[0].poles)
         groups += [
             [
                 pair._replace(delay=pair.delay - share * min(total, pair.delay))
@@ -138,7 +138,7 @@ def _neighbours(form: Form, optional_delay: bool) -> list[Form]:
 def _starts(pair: Pair, form: Form) -> list[Pair]:
     """Pairs of the new form that answer about as late as this one, with time moved between the lags and the delay."""
     poles, delay = pair.poles, pair.delay
-    lags = sorted(1 / np.abs(poles), reverse=True)
+    lags = sorted((1 / abs(pole) for pole in poles), reverse=True)
     if form.integrator != pair.form.integrator:
         lags = lags[1:] if form.integrator else [10 * (sum(lags) + delay + 10), *lags]
     options = [(lags[: form.lags], delay + sum(lags[form.lags :]))]
@@ -149,5 +149,5 @@ def _starts(pair: Pair, form: Form) -> list[Pair]:
             grown.append(([*times, max(taken, 0.5)], late - taken))
             grown += [([*times[:-1], 0.7 * last, 0.3 * last], max(late - 0.1 * last, 0)) for last in times[-1:]]
         options = grown + [([*grown[0][0][:-1], lag], grown[0][1]) for lag in (5.0, 50.0) if not options[0][0]]
-    damping = float(np.clip(-poles[0].real / abs(poles[0]), 0.01, 0.7)) if len(poles) else 0.7
+    damping = min(max(-poles[0].real / abs(poles[0]), 0.01), 0.7) if poles else 0.7
     return [pair_of(form, sorted(times, reverse=True), late * form.delay, damping) for times, late in options]

@@ -3,8 +3,8 @@
 from functools import partial
 
 import numpy as np
-from scipy.signal import lfilter
 
+from rankwise.identification.estimation.filters import recursion
 from rankwise.identification.estimation.least_squares import Model, gram, residual, solve_normal, with_prior
 from rankwise.identification.estimation.weighting import Weighting
 from rankwise.results import Array
@@ -19,10 +19,10 @@ def covariance_of(model: Model, weighting: Weighting, strength: float) -> Array:
     total = gram(point, weighting)
     for output, (place, noise) in enumerate(zip(point.places, weighting.noise, strict=True)):
         if noise.parameters:
-            white = weighting.whitened(output, errors[output, None])[0]
-            sources = [lfilter([1.0], noise.denominator, white)] * len(noise.reflections)
-            lagged = [np.pad(row, (lag, 0))[: len(row)] for lag, row in enumerate(sources, 1)]
-            rows = np.array(lagged + [lfilter([0.0, 1.0], noise.numerator, white)] * bool(noise.zero))
+            white = weighting.whitened(output, errors[output, None])
+            coloured, lags = recursion(list(-noise.denominator[1:]), white)[0], range(1, len(noise.reflections) + 1)
+            sources = [(coloured, lag) for lag in lags] + [(recursion([noise.zero], white)[0], 1)] * bool(noise.zero)
+            rows = np.array([np.append(np.zeros(lag), row)[: len(row)] for row, lag in sources])
             cross, first = np.zeros((len(place), len(rows))), 0
             for piece in weighting.pieces(output, partial(point.rows, output)):
                 cross += piece @ rows[:, first : first + piece.shape[1]].T

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
+from rankwise.identification.estimation.filters import lagged
 from rankwise.identification.estimation.least_squares import Model
 from rankwise.identification.estimation.process import Process
-from rankwise.identification.estimation.record import lagged
 from rankwise.identification.estimation.state_space import StateSpace
 from rankwise.lti.simulation import propagate
 from rankwise.results import Array
@@ -72,7 +72,7 @@ def _process(model: Process, like: Process) -> Realised:
         output, channel = divmod(index, inputs)
         source = firsts[channel] + extra[output, channel] - 1 if extra[output, channel] else order + channel
         whole[first : first + len(b), source], whole[order + output, source] = b @ pair.numerator, d @ pair.numerator
-        whole[order + output, first + pair.blocks[-1].start] = 1.0
+        whole[order + output, first + pair.form.output] = 1.0
         first += len(b)
     start = np.vstack([np.zeros((firsts[-1], model.signals.starts)), *(pair.start for pair in model.pairs)])
     level = model.D[:, : model.signals.assumptions.start != "zero"].sum(axis=1) + model.signals.y_level

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rankwise.identification.estimation.filters import PIECE
 from rankwise.identification.estimation.least_squares import Model, solve_normal
 from rankwise.identification.estimation.prediction_error import Fit
-from rankwise.identification.estimation.record import PIECE
 from rankwise.identification.estimation.significance import critical
 from rankwise.identification.refine.realisation import realised
 from rankwise.lti.simulation import simulate
