@@ -1,6 +1,7 @@
 """The denoised outputs along a path of weights, roughly and quickly, as candidates for a model's subspace."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from rankwise.norms.nuclear import left_singular
 from rankwise.realization.hankel_problem import hankel_operator, split_like, weighted_fit
 from rankwise.results import Array
-from rankwise.solvers.nuclear.problem import Problem
-from rankwise.solvers.nuclear.solve import solve
+from rankwise.solvers.nuclear.problem import Iterate, Problem
+from rankwise.solvers.nuclear.first_order.linearized_admm import linearized_admm
+
+_ACCURACY = 1e-2
 
 
 class PathPoint(NamedTuple):
@@ -26,23 +29,19 @@ def weight_path(
     us: Sequence[Array],
     block_rows: int,
     weights: Iterable[float],
-    sample_weights: Sequence[Array] | None = None,
-    tol: float = 1e-2,
-    max_iterations: int = 15,
+    steps: int,
 ) -> Iterator[PathPoint]:
-    """Solve ``denoise``'s problem for each weight, each from the solution before, without warning of an early stop.
+    """Take this many steps on ``denoise``'s problem for each weight, each time from the point before.
 
-    Each experiment is ``(samples, channels)``, with at least ``block_rows`` samples. ``ys`` may hold NaN and ``us``
-    may have no column. Each of ``sample_weights`` is ``(samples,)`` or shaped like its outputs.
+    A subspace needs no certificate, so the method is the linearised ADMM, which factors nothing. Each experiment is
+    ``(samples, channels)`` of about unit size, with at least ``block_rows`` samples. ``ys`` may hold NaN and ``us``
+    may have no column.
     """
-    operator = hankel_operator(ys, us, block_rows)
-    trust = 1.0 if sample_weights is None else np.vstack([part.reshape(len(part), -1) for part in sample_weights])
-    fit = weighted_fit(ys, trust)
-    solution = None
+    operator, fit = hankel_operator(ys, us, block_rows), weighted_fit(ys)
+    image = operator.apply(fit.centre)
+    point = Iterate(fit.centre, np.zeros(image.shape), 1.0, image)
     for weight in weights:
-        x = fit.centre
-        if weight > 0:
-            problem = Problem(operator, fit, weight)
-            solution = solve(problem, "admm", tol=tol, max_iterations=max_iterations, start=solution)
-            x = solution.x
-        yield PathPoint(weight, split_like(x, ys), *left_singular(operator.apply(x)))
+        problem = Problem(operator, fit, weight)
+        *_, point = islice(linearized_admm(problem, point, _ACCURACY), steps)
+        image = problem.image_of(point)
+        yield PathPoint(weight, split_like(point.x, ys), *left_singular(image, weight, _ACCURACY))

@@ -1,5 +1,6 @@
 """Fitting a model to a record: its linear parameters by ridge regression, and all of them by Levenberg-Marquardt."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
@@ -91,10 +92,11 @@ def solve_normal(matrix: Array, right: Array) -> Array:
     if matrix.size:
         for jitter in (1e-14, 1e-10, 1e-5, 1.0):
             shifted = matrix.copy()
-            shifted.flat[:: len(matrix) + 1] += jitter * matrix.diagonal() + 1e-200
-            _, solution, failed = lapack.dposv(shifted.T, right, overwrite_a=True)
+            shifted.ravel()[:: len(matrix) + 1] = (1 + jitter) * matrix.diagonal() + 1e-200
+            solution: Array
+            _, solution, failed = lapack.dposv(shifted.T, right, False, True)
             if not failed:
-                return np.asarray(solution)
+                return solution
     return np.zeros(right.shape)
 
 
@@ -103,15 +105,18 @@ def gram(point: Linearisation, weighting: Weighting) -> Array:
     size = int(point.places[0][-1]) + 1
     total = np.zeros((size, size))
     for output, place in enumerate(point.places):
-        part = sum(white @ white.T for white in weighting.pieces(output, partial(point.rows, output)))
-        total[np.s_[:] if len(place) == size else (place[:, None], place)] += part
+        part = total if len(place) == size else np.zeros((len(place), len(place)))
+        for white in weighting.pieces(output, partial(point.rows, output)):
+            part += white @ white.T
+        if part is not total:
+            total[place[:, None], place] += part
     return total
 
 
 def with_prior(products: Array, point: Linearisation, linear: Array, strength: float) -> Array:
     """The Gram matrix of the residuals and of the prior together."""
     prior, count, total = strength * point.prior, len(linear), products.copy()
-    total.flat[: count * (len(total) + 1) : len(total) + 1] += prior
+    total.ravel()[: count * (len(total) + 1) : len(total) + 1] += prior
     total[:count, -1] -= prior * linear
     total[-1, -1] += prior @ linear**2
     if point.curvature is not None:
@@ -128,7 +133,8 @@ def minimise(
     variable projection at the price of one pass over the record for each step. With no iteration, only the linear
     parameters are fitted.
     """
-    best, trial, cost, damping, count = model, model, np.inf, 1e-3, len(model.linear)
+    base, trial, cost, damping, count = model, model, np.inf, 1e-3, len(model.linear)
+    best = np.zeros(count)
     for iteration in range(iterations + 1):
         point = trial.linearised(full=iteration < iterations)
         total = with_prior(gram(point, weighting), point, trial.linear, strength)
@@ -137,17 +143,19 @@ def minimise(
         reached = float(total[-1, -1] - correction @ total[:count, -1])
         gain = cost - reached
         if gain > 0:
-            best, cost, base, equations, damping = trial.stepped(correction), reached, trial, total, damping / 8
+            best, cost, base, equations, damping = correction, reached, trial, total, damping / 8
         else:
             damping = max(damping * 16, 1e-2)
-        if len(total) == count + 1 or not np.isfinite(cost) or abs(gain) < tol or damping > 1e3:
+        if len(total) == count + 1 or not math.isfinite(cost) or abs(gain) < tol or damping > 1e3:
             break
         step = _damped_step(base, equations, count, damping)
         promised = cost - (equations[-1, -1] - step @ equations[:-1, -1])
-        if damping <= 1e-3 and (promised < tol or (iteration > 0 and cost - 3 * promised > goal)):
+        if damping <= 1e-3 and (promised < tol or cost - 3 * promised > goal):
+            break
+        if iteration > 1 and cost - (iterations - iteration) * max(gain, promised / 10) > goal:
             break
         trial = base.stepped(step)
-    return best, cost
+    return base.stepped(best), cost
 
 
 def _damped_step(model: Model, equations: Array, count: int, damping: float) -> Array:
@@ -156,7 +164,7 @@ def _damped_step(model: Model, equations: Array, count: int, damping: float) -> 
     # Marquardt's scaling, on what is left of each derivative once the linear parameters have done their part.
     coupling = matrix[:count, count:]
     left = matrix.diagonal()[count:] - (coupling * solve_normal(matrix[:count, :count], coupling)).sum(axis=0)
-    matrix.flat[count * (len(matrix) + 1) :: len(matrix) + 1] += damping * np.maximum(left, 0.0)
+    matrix.ravel()[count * (len(matrix) + 1) :: len(matrix) + 1] += damping * np.maximum(left, 0.0)
     step = solve_normal(matrix, right)
     limits = model.limits(step[count:])
     for normal, room in limits:

@@ -30,7 +30,7 @@ class Arma:
     variance: float = 1.0
     _transients: dict[int, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
 
-    @property
+    @cached_property
     def parameters(self) -> int:
         return len(self.reflections) + (self.zero != 0)
 

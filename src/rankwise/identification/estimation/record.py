@@ -55,7 +55,7 @@ class Record:
     axes: Array
     origin: int = 0
 
-    @property
+    @cached_property
     def samples(self) -> int:
         return int(self.y.shape[1])
 
@@ -108,10 +108,17 @@ class Record:
     def output(self, index: int) -> "Record":
         return replace(self, y=self.y[[index]], y_zero=self.y_zero[[index]], axes=np.eye(1))
 
+    def inputs(self, indices: list[int]) -> "Record":
+        return replace(self, u=self.u[indices], u_zero=self.u_zero[indices])
+
     def delayed(self, channel: int, delay: int) -> Array:
         """One input held back, with its first value standing in for the time before each experiment."""
-        row: Array = self.u[channel]
-        return row[np.arange(self.samples) - np.minimum(self.elapsed, delay)] if delay else row
+        row = self.u[channel]
+        late = np.empty(self.samples)
+        for span in self.spans:
+            held = min(span.start + delay, span.stop)
+            late[span.start : held], late[held : span.stop] = row[span.start], row[span.start : span.start + span.stop - held]
+        return late
 
     def aligned(self, delay: Sequence[int]) -> "Record":
         """With each input held back by its dead time."""

@@ -31,21 +31,26 @@ class Sections(NamedTuple):
     @property
     def twist(self) -> Array:
         """``A`` without its diagonal. With the identity, it spans each block's changes of basis that keep ``A``."""
-        twist: Array = self.A - np.diag(self.A.diagonal())
+        twist = self.A.copy()
+        twist.ravel()[:: len(twist) + 1] = 0.0
         return twist
 
 
 def from_poles(poles: Array, shapes: Array, radius: float) -> Sections:
     """Sections with these poles and output directions (columns). Poles beyond ``radius`` are reflected within it."""
-    size = np.abs(poles)
-    poles = poles * np.where(size > 1, 1 / np.maximum(size, 1) ** 2, 1.0)
+    poles = poles / np.maximum(np.abs(poles), 1) ** 2
     poles = np.where(poles == 1, poles, poles * radius / np.maximum(np.abs(poles), radius))
-    shapes = shapes / np.maximum(np.linalg.norm(shapes, axis=0), 1e-300)
+    rows = shapes.T / np.maximum(np.sqrt(np.vecdot(shapes.T, shapes.T).real), 1e-300)[:, None]
+    # A complex direction is turned so that its real and imaginary parts are orthogonal.
+    turned = rows * np.exp(-0.5j * np.angle(np.vecdot(rows.conj(), rows)))[:, None]
     parts: list[tuple[list[list[float]], list[Array]]] = []
-    for pole, shape in zip(poles[poles.imag > 0], shapes.T[poles.imag > 0], strict=True):
-        turned = shape * np.exp(-0.5j * np.angle(shape @ shape))
-        parts.append(([[pole.real, 1.0], [-(pole.imag**2), pole.real]], [turned.real, turned.imag / pole.imag]))
-    real = sorted(zip(poles[poles.imag == 0].real, shapes.T[poles.imag == 0].real, strict=True), key=lambda x: x[0])
+    real: list[tuple[float, Array]] = []
+    for k, pole in enumerate(poles.tolist()):
+        if pole.imag > 0:
+            parts.append(([[pole.real, 1.0], [-(pole.imag**2), pole.real]], [turned[k].real, turned[k].imag / pole.imag]))
+        elif pole.imag == 0:
+            real.append((pole.real, rows[k].real))
+    real.sort(key=lambda each: each[0])
     while real:
         pole, shape = real.pop()
         cosine = shape @ real[-1][1] if real else 0.0
@@ -113,10 +118,10 @@ def breaches(sections: Sections, step: Array, radius: float) -> list[tuple[Array
 
 def filtered(block: Array, signals: Array, spans: Sequence[slice], out: Array) -> None:
     """Write ``F`` with ``(I - block / z)^-1 = F[0] I + F[1] twist`` applied to each row of ``signals``, per span."""
-    centre = block[0, 0]
+    centre = block.item(0)
     if len(block) == 1:
         out[0] = recursion([centre], signals, spans)
     else:
-        plain = recursion([2 * centre, block[1, 0] - centre**2], signals, spans)
+        plain = recursion([2 * centre, block.item(2) - centre**2], signals, spans)
         out[1] = lagged(plain, spans)
         np.subtract(plain, centre * out[1], out=out[0])

@@ -38,8 +38,8 @@ class StateSpace(NamedTuple):
 
     @property
     def parameters(self) -> int:
-        integrators = int(np.sum(self.sections.A.diagonal() == 1))
-        delays = int(np.count_nonzero(self.signals.assumptions.delay))
+        integrators = self.sections.A.diagonal().tolist().count(1.0)
+        delays = sum(map(bool, self.signals.assumptions.delay))
         return self.B.size + self.sections.C.size + self.D.size - integrators + delays
 
     def modes(self) -> tuple[Array, Array]:
@@ -74,13 +74,16 @@ class StateSpace(NamedTuple):
         return breaches(self.sections, step, self.signals.record.radius)
 
     def states(self) -> Array:
-        states = np.empty((self.order, self.signals.record.samples))
-        for block in self.sections.blocks:
-            a, size = self.sections.A[block, block], block.stop - block.start
-            parts = np.empty((size, size, states.shape[1]))
-            filtered(a, self.B[block] @ self.signals.drive, self.signals.record.spans, parts)
-            states[block] = parts[0] if size == 1 else parts[0] + (a - a[0, 0] * np.eye(2)) @ parts[1]
-        return states
+        (a, _, blocks), spans, twist = self.sections, self.signals.record.spans, self.sections.twist
+        states = self.B @ self.signals.drive
+        parts = np.empty((2, 2, states.shape[1]))
+        for block in blocks:
+            if block.stop - block.start == 1:
+                filtered(a[block, block], states[block], spans, states[None, block])
+            else:
+                filtered(a[block, block], states[block], spans, parts)
+                states[block] = parts[0] + twist[block, block] @ parts[1]
+        return np.asarray(states)
 
     def fitted(self) -> Array:
         return np.asarray(self.sections.C @ self.states() + self.D @ self.signals.direct)
@@ -88,90 +91,103 @@ class StateSpace(NamedTuple):
     def linearised(self, full: bool) -> Linearisation:
         (a, c, blocks), signals, order, outputs = self.sections, self.signals, self.order, len(self.D)
         (drives, samples), spans, twist = signals.drive.shape, signals.record.spans, self.sections.twist
-        full, turned_b, turned_c = full and order > 0, twist @ self.B, c @ twist
-        responses, states = np.empty((order, drives, samples)), np.empty((order, samples))
+        full, turned_c, responses = full and order > 0, c @ twist, np.empty((order, drives, samples))
         # Row k of mixing[i] @ responses is the derivative of output i by row k of B.
-        mixing, by_pole = np.zeros((outputs, order, order)), np.zeros((outputs, order, samples * full))
+        mixing = np.zeros((outputs, order, order))
         for block in blocks:
-            k, size, parts = block.start, block.stop - block.start, responses[block]
-            filtered(a[block, block], signals.drive, spans, parts)
-            mixing[:, block, k], states[block] = c[:, block], self.B[block] @ parts[0]
+            filtered(a[block, block], signals.drive, spans, responses[block])
+            mixing[:, block, block.start] = c[:, block]
+            if block.stop - block.start == 2:
+                mixing[:, block, block.start + 1] = turned_c[:, block]
+        if full:
+            states, by_pole = self._by_pole(responses)
+            residual = signals.target - c @ states - self.D @ signals.direct
+        else:
+            gains = (mixing.swapaxes(1, 2) @ self.B).reshape(outputs, order * drives)
+            residual = signals.target - gains @ responses.reshape(order * drives, samples) - self.D @ signals.direct
+        places = _places(self.B.size, order, outputs, len(signals.direct), full)
+
+        def rows(output: int, cut: slice) -> Array:
+            part, linear = responses[:, :, cut], self.B.size + len(signals.direct)
+            table = np.empty((len(places[0]), part.shape[2]))
+            by_b = table[: self.B.size].reshape(order, drives * part.shape[2])
+            np.matmul(mixing[output], part.reshape(by_b.shape), out=by_b)
+            table[self.B.size : linear], table[-1] = signals.direct[:, cut], residual[output, cut]
+            if full:
+                table[linear : linear + order], table[linear + order : -1] = by_pole[output, :, cut], states[:, cut]
+            return table
+
+        prior = self._prior(responses, turned_c)
+        return Linearisation(rows, places, prior, partial(_gauge, self.sections) if full else None)
+
+    def _by_pole(self, responses: Array) -> tuple[Array, Array]:
+        """The states, and each output's derivatives by the parameters of the poles."""
+        (a, c, blocks), spans, twist = self.sections, self.signals.record.spans, self.sections.twist
+        (order, _, samples), turned_b, turned_c = responses.shape, twist @ self.B, c @ twist
+        states, by_pole = np.empty((order, samples)), np.zeros((len(c), order, samples))
+        for block in blocks:
+            k, size = block.start, block.stop - block.start
+            states[block] = self.B[block] @ responses[k]
             if size == 2:
-                mixing[:, block, k + 1] = turned_c[:, block]
-                states[block] += turned_b[block] @ parts[1]
-            if full and a[k, k] != 1:
+                states[block] += turned_b[block] @ responses[k + 1]
+            if a[k, k] != 1:
                 twice = np.empty((size, size, samples))
                 filtered(a[block, block], lagged(states[block], spans), spans, twice)
                 by_pole[:, k] = c[:, block] @ twice[0]
                 if size == 2:
                     by_pole[:, k] += turned_c[:, block] @ twice[1]
-                    by_pole[:, k + 1] = mixing[:, k + 1, block] @ twice[:, 0]
-        residual = signals.target - c @ states - self.D @ signals.direct
+                    by_pole[:, k + 1] = c[:, k + 1, None] * twice[0, 0] + turned_c[:, k + 1, None] * twice[1, 0]
+        return states, by_pole
 
-        def rows(output: int, cut: slice) -> Array:
-            part = responses[:, :, cut]
-            by_b = mixing[output] @ part.reshape(order, drives * part.shape[2])
-            stack = [by_b.reshape(order * drives, part.shape[2]), signals.direct[:, cut]]
-            stack += [by_pole[output, :, cut], states[:, cut]] * full
-            return np.concatenate([*stack, residual[output, None, cut]])
-
-        places = _places(self.B.size, order, outputs, len(signals.direct), full)
-        return Linearisation(
-            rows, places, self._prior(responses, mixing), partial(_gauge, self.sections) if full else None
-        )
-
-    def _prior(self, responses: Array, mixing: Array) -> Array:
+    def _prior(self, responses: Array, turned_c: Array) -> Array:
         """A mode's size is its mean square on this record plus that under white noise.
 
         So neither a slow mode nor one that the input barely excites can grow unchecked.
         """
-        order, drives, samples = responses.shape
-        by_drive = responses.transpose(1, 0, 2)
-        reach = np.einsum("ikl,ikm->klm", mixing, mixing).reshape(order, order**2) / len(mixing)
-        energy = reach @ (by_drive @ by_drive.swapaxes(1, 2)).reshape(drives, order**2).T / samples
-        white = reach @ _white_noise_products(self.sections, samples).ravel()
-        precision = energy + white[:, None]
-        starts = slice(drives - self.signals.starts, drives)
-        precision[:, starts] = START * np.maximum(energy[:, starts], (white * _decay(self.sections, samples))[:, None])
-        return PRECISION * np.concatenate([precision.ravel(), np.ones(self.D.size)])
+        (order, drives, samples), (a, c, blocks) = responses.shape, self.sections
+        # For each state: the products of its section's two responses, to each drive and then to white noise.
+        products, decay = np.zeros((order, 3, drives + 1)), np.empty(order)
+        squares = np.vecdot(responses, responses) / samples
+        for block in blocks:
+            k, pair = block.start, block.stop - block.start == 2
+            products[block, 0, :-1] = squares[k]
+            if pair:
+                products[block, 1:, :-1] = np.vecdot(responses[k], responses[k + 1]) / samples, squares[k + 1]
+            products[block, :, -1], decay[block] = _under_white_noise(a.item(k, k), a.item(k + 1, k) if pair else None, samples)
+        weights = np.array([c * c, 2 * c * turned_c, turned_c * turned_c]).sum(axis=1).T / len(c)
+        sizes = (weights[:, None] @ products)[:, 0]
+        energy, white, starts = sizes[:, :-1], sizes[:, -1:], slice(drives - self.signals.starts, drives)
+        precision = energy + white
+        precision[:, starts] = START * np.maximum(energy[:, starts], white * decay[:, None])
+        return PRECISION * np.concatenate([precision.ravel(), [1.0] * self.D.size])
 
 
-def _decay(sections: Sections, samples: int) -> Array:
-    """For each state, the share of its free response's energy that one sample holds at the start."""
-    centre, q = sections.A.diagonal(), np.zeros(sections.order)
-    for block in sections.blocks:
-        q[block] = sections.A[block.stop - 1, block.start] if block.stop - block.start == 2 else 0.0
-    squared = np.where(q < 0, centre**2 - q, (np.abs(centre) + np.sqrt(np.abs(q))) ** 2)
-    return np.asarray(np.maximum(1 - squared, 1 / samples))
+def _under_white_noise(centre: float, q: float | None, samples: int) -> tuple[tuple[float, float, float], float]:
+    """The covariances of the rows that ``filtered`` gives for white noise, with poles kept a record away from 1.
 
-
-def _white_noise_products(sections: Sections, samples: int) -> Array:
-    """The covariance of the rows that ``filtered`` gives for white noise, with poles kept a record away from 1."""
-    products, shrink = np.zeros((sections.order, sections.order)), 1 - 0.5 / samples
-    for block in sections.blocks:
-        k = block.start
-        centre = shrink * sections.A[k, k]
-        if block.stop - k == 1:
-            products[k, k] = 1 / (1 - centre**2)
-            continue
-        q = shrink**2 * sections.A[k + 1, k]
-        second = centre**2 - q
-        variance = (1 + second) / ((1 - second) * ((1 - centre) ** 2 - q) * ((1 + centre) ** 2 - q))
-        cross = variance * centre * (1 - second) / (1 + second)
-        first = max(variance * (1 - centre**2) - 2 * centre * cross, 1.0)
-        products[block, block] = [[first, cross], [cross, variance]]
-    return products
+    Also the share of the free response's energy that its first sample holds. ``q`` is ``None`` for a single pole.
+    """
+    squared = centre * centre - q if q and q < 0 else (abs(centre) + (q or 0.0) ** 0.5) ** 2
+    decay, shrink = max(1 - squared, 1 / samples), 1 - 0.5 / samples
+    centre *= shrink
+    if q is None:
+        return (1 / (1 - centre**2), 0.0, 0.0), decay
+    q *= shrink**2
+    second = centre**2 - q
+    variance = (1 + second) / ((1 - second) * ((1 - centre) ** 2 - q) * ((1 + centre) ** 2 - q) or 1e-300)
+    cross = variance * centre * (1 - second) / (1 + second)
+    return (max(variance * (1 - centre**2) - 2 * centre * cross, 1.0), cross, variance), decay
 
 
 def _gauge(sections: Sections, diagonal: Array) -> Array:
     """A penalty on the changes of ``C`` that only change the basis of the states, and so would evade the prior."""
     order, turned = sections.order, sections.C @ sections.twist
-    directions = np.zeros((order, *sections.C.shape))
+    directions = np.zeros((order, 1 + len(sections.C), order))
     for block in sections.blocks:
-        directions[block.start, :, block] = sections.C[:, block]
+        directions[block.start, 1:, block] = sections.C[:, block]
         if block.stop - block.start == 2:
-            directions[block.start + 1, :, block] = turned[:, block]
-    flat = np.pad(directions.reshape(order, -1), ((0, 0), (order, 0)))
+            directions[block.start + 1, 1:, block] = turned[:, block]
+    flat = directions.reshape(order, -1)
     weighted = flat * diagonal
     return np.asarray(100 * weighted.T @ (weighted / (np.vecdot(weighted, flat)[:, None] + 1e-300)))
 

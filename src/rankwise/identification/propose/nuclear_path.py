@@ -13,6 +13,8 @@ from rankwise.realization.path import weight_path
 
 # From barely touching the data to leaving only the dominant modes, per root of the number of samples.
 WEIGHTS = (0.003, 0.03, 0.2)
+STEPS = 4
+ROWS=90
 
 
 def propose(prepared: Prepared) -> Iterator[StateSpace]:
@@ -20,7 +22,7 @@ def propose(prepared: Prepared) -> Iterator[StateSpace]:
     record = prepared.working.aligned(prepared.plan.assumptions.delay)
     outputs, inputs = len(record.y), len(record.u)
     rows = min(
-        LONGEST_HORIZON, record.samples // (outputs + inputs + 2), record.longest // 2, 4 * LONGEST_HORIZON // outputs
+        LONGEST_HORIZON, record.samples // (outputs + inputs + 2), record.longest // 2, 4 * LONGEST_HORIZON // outputs, ROWS//max(inputs,1)
     )
     spans = [span for span in record.spans if span.stop - span.start > rows]
     if rows < 2 or record.samples > FEWEST:
@@ -28,5 +30,5 @@ def propose(prepared: Prepared) -> Iterator[StateSpace]:
     ys = [record.y[:, span].T for span in spans]
     # The constant input takes the offsets out of the subspace.
     us = [np.column_stack([record.u[:, span].T, np.ones(span.stop - span.start)]) for span in spans]
-    for point in weight_path(ys, us, rows, np.sqrt(record.samples) * np.array(WEIGHTS)):
+    for point in weight_path(ys, us, rows, np.sqrt(record.samples) * np.array(WEIGHTS), STEPS):
         yield from candidates(prepared, from_range(point.left, outputs, prepared.plan.orders))

@@ -41,40 +41,40 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
     first = minimise(first, simulation_weighting(record, residual(first)), 5, WEAK, 0.5)[0]
     plain, best = Fit(first, simulation_weighting(record, residual(first)), np.inf), _settled(first)
     if request.form is not None:
+        form = request.form._replace(delay=delayed)
         for channel in range(inputs):
-            plain = plain._replace(model=_reformed(plain, channel, request.form._replace(delay=delayed), np.inf)[0])
-            best = _settled(_reformed(best, channel, request.form._replace(delay=delayed), np.inf)[0])
+            plain = plain._replace(model=_PairSearch(plain, channel).given(form))
+            best = _settled(_PairSearch(best, channel).given(form))
         return [min(best, _settled(plain.model), key=lambda each: each.bic).model], True
     # A plant that an ARX model predicts far better than a process model does is no process.
     costs, covariances = arx_orders(record.filled().aligned(prepared.plan.assumptions.delay), horizon(record))
     arx, price = covariances[np.argmin(costs), 0, 0] + ROUNDING, np.log(record.values)
-    found, parents = {_forms(best.model): (best.model, best.bic)}, set[tuple[Form, ...]]()
+    found = {_forms(best.model): (best.model, best.bic)}
+    parents = set[tuple[int, Form]]()
     for turn in range(4 + inputs):
         parent = best
         for channel in range(inputs):
             # The neighbours are compared under their parent's noise model, and only the best gets one of its own.
             base = plain if not turn and not channel and best.weighting.noise[0].parameters else best
-            key, children = _forms(base.model), list[tuple[Process, float]]()
-            own = minimise(base.model, base.weighting, 0, WEAK)[1] + price * base.model.parameters
-            parents |= {key} if base is best else set()
-            for form in _neighbours(key[channel], optional_delay=delayed and not request.process):
-                if form.lags < key[channel].lags or (*key[:channel], form, *key[channel + 1 :]) not in parents:
-                    model, cost = _reformed(base, channel, form, min([own, *(each[1] for each in children)]))
-                    children.append((model, cost))
-                    found[_forms(model)] = model, base.bic + cost - own
-            model, cost = min(children, key=lambda each: each[1], default=(best.model, np.inf))
-            if cost < own + price:
-                fit = _settled(model)
-                found[_forms(model)], best = (fit.model, fit.bic), min(best, fit, key=lambda each: each.bic)
+            own = base.model.pairs[channel].form
+            if (channel, own) in parents and inputs > 1:
+                continue
+            parents |= {(channel, own)} if base is best else set()
+            forms = _neighbours(own, optional_delay=delayed and not request.process)
+            forms = [form for form in forms if form.lags < own.lags or (channel, form) not in parents]
+            children = _PairSearch(base, channel).best_of(forms, max(price, critical(1)))
+            found |= {_forms(model): (model, base.bic + loss) for model, loss in children}
+            if children and children[0][1] < price:
+                fit = _settled(children[0][0])
+                found[_forms(fit.model)], best = (fit.model, fit.bic), min(best, fit, key=lambda each: each.bic)
         # A start at rest leaves more of the record to tell the forms apart. All the outputs would have to share it.
         if len(prepared.plan.onsets) == 1 and "rest" in prepared.plan.starts[1:] and best.model.signals.starts:
             model = minimise(best.model.assuming(start="rest"), best.weighting, 0, WEAK)[0]
             best = min(best, _settled(model, best.weighting), key=lambda each: each.bic)
         noise = best.weighting.noise[0]
         described = request.process or (noise.parameters <= MOST_LAGS // 2 and noise.variance < 2 * arx)
-        if (_forms(best.model) in parents and best is parent) or (
-            turn and not described and noise.variance > CAUTION**4
-        ):
+        finished = best is parent and parents.issuperset(enumerate(_forms(best.model)))
+        if finished or (turn and not described and noise.variance > CAUTION**4):
             break
     close = [
         each for each in found.values() if each[1] < best.bic + critical(1) and _forms(each[0]) != _forms(best.model)
@@ -92,27 +92,57 @@ def _settled(model: Process, weighting: Weighting | None = None) -> Fit[Process]
     return Fit(model, weighting, weighting.deviance(errors) + model.parameters * float(np.log(record.values)))
 
 
-def _reformed(parent: Fit[Process], channel: int, form: Form, rival: float) -> tuple[Process, float]:
-    """With one pair in another form, and its sum of squares plus BIC's price. It stops when it can't near ``rival``."""
-    others, weighting, fits = parent.model.pairs, parent.weighting, []
-    price, starts = np.log(weighting.record.values), _starts(others[channel], form)
-    groups = [starts]
-    if form.zero and form.delay and not others[channel].form.zero and others[channel].delay > 1:
-        # Without a zero, an inverse response looks like dead time, and no small step leads from the one to the other.
-        total = sum(1 / abs(pole) for pole in starts[0].poles)
-        groups += [
-            [
-                pair._replace(delay=pair.delay - share * min(total, pair.delay))
-                for pair in starts
-                for share in (0.4, 0.8)
-            ]
-        ]
-    for group in groups:
-        models = [process_of((*others[:channel], pair, *others[channel + 1 :]), parent.model.signals) for pair in group]
-        model = min((minimise(each, weighting, 0, WEAK) for each in models), key=lambda fit: fit[1])[0]
-        fits.append(minimise(model, weighting, 8, WEAK, 0.5, rival + critical(1) - price * model.parameters))
-    model, cost = min(fits, key=lambda fit: fit[1])
-    return model, cost + price * model.parameters
+ITER=8
+class _PairSearch:
+    """Fits other forms of one pair of a model with one output. The other pairs take part by their derivatives alone."""
+
+    def __init__(self, parent: Fit[Process], channel: int) -> None:
+        self.model, self.weighting, self.channel = parent.model, parent.weighting, channel
+        pairs, self.signals = list(self.model.pairs), self.model.signals
+        self.pair, record = pairs.pop(channel), self.signals.record
+        self.price = float(np.log(record.values))
+        if pairs:
+            others, assumptions = [k for k in range(len(record.u)) if k != channel], self.signals.assumptions
+            rest = Process(tuple(pairs), self.model.D, record.inputs(others).signals(assumptions._replace(delay=(0,) * len(pairs))))
+            table = rest.linearised(full=True).rows(0, slice(None))
+            direct = table[:-1] / (np.sqrt(np.mean(table[:-1] ** 2, axis=1, keepdims=True)) + 1e-100)
+            alone = record.inputs([channel]).signals(assumptions._replace(delay=(0,)))
+            self.signals = alone._replace(target=table[-1:], direct=direct)
+
+    def given(self, form: Form) -> Process:
+        return self._joined(self._fitted(form, np.inf)[0])
+
+    def best_of(self, forms: list[Form], margin: float) -> list[tuple[Process, float]]:
+        """The models that lose less BIC than ``margin`` to their parent, with that loss, best first."""
+        alone, cost = minimise(process_of([self.pair], self.signals), self.weighting, 0, WEAK)
+        own, fits = cost + self.price * alone.parameters, []
+        for form in forms:
+            fits.append(self._fitted(form, min([own, *(fit[1] for fit in fits)])))
+        fits.sort(key=lambda fit: fit[1])
+        limit = min([own, *(fit[1] for fit in fits[:1])]) + 2 * margin
+        return [(self._joined(model), cost - own) for model, cost in fits if cost < min(limit, own + margin)]
+
+    def _joined(self, alone: Process) -> Process:
+        if self.signals is self.model.signals:
+            return alone
+        pairs = [*self.model.pairs[: self.channel], *alone.pairs, *self.model.pairs[self.channel + 1 :]]
+        return minimise(process_of(pairs, self.model.signals), self.weighting, 0, WEAK)[0]
+
+    def _fitted(self, form: Form, rival: float) -> tuple[Process, float]:
+        """The pair in this form, and its sum of squares plus BIC's price. It stops when it can't near ``rival``."""
+        starts, weighting, fits = _starts(self.pair, form), self.weighting, []
+        groups = [starts]
+        if form.zero and form.delay and not self.pair.form.zero and self.pair.delay > 1:
+            # Without a zero, an inverse response looks like dead time, and no small step leads from one to the other.
+            total = sum(1 / abs(pole) for pole in starts[0].poles)
+            earlier = [(pair, share * min(total, pair.delay)) for pair in starts for share in (0.4, 0.8)]
+            groups.append([pair._replace(delay=pair.delay - shift) for pair, shift in earlier])
+        for group in groups:
+            screened = [minimise(process_of([pair], self.signals), weighting, 0, WEAK) for pair in group]
+            model = min(screened, key=lambda fit: fit[1])[0]
+            fits.append(minimise(model, weighting, ITER, WEAK, 0.5, rival + critical(1) - self.price * model.parameters))
+        model, cost = min(fits, key=lambda fit: fit[1])
+        return model, cost + self.price * model.parameters
 
 
 def _forms(model: Process) -> tuple[Form, ...]:
