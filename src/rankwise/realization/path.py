@@ -9,8 +9,8 @@ import numpy as np
 from rankwise.norms.nuclear import left_singular
 from rankwise.realization.hankel_problem import hankel_operator, split_like, weighted_fit
 from rankwise.results import Array
-from rankwise.solvers.nuclear.problem import Iterate, Problem
 from rankwise.solvers.nuclear.first_order.linearized_admm import linearized_admm
+from rankwise.solvers.nuclear.problem import Iterate, Problem
 
 _ACCURACY = 1e-2
 

@@ -96,8 +96,8 @@ class Evidence:
         plant, prepared = self.plant, self.prepared
         slowest = self.record.longest / SETTLING**2 if self.integrates else 0
         samples = int(min(max(self.settling, slowest), self.record.longest)) + 2
-        # Every sample of a slow response would cost much, and tell no more than a few hundred.
-        stride = 1 + samples // 200 if self.poles.imag.max(initial=0) * samples < 100 else 1
+        # Every sample of a slow response would cost much, and tell no more of its size than a few hundred.
+        stride = 1 + samples // 200
         measure = partial(uncertainty.step, samples=samples // stride + 1, stride=stride)
         found = self.uncertainty.widened(measure(plant.core, plant.delay, self.uncertainty.deviations), measure)
         scale, inputs = prepared.u_scale.size / prepared.y_scale.size[:, None], len(plant.delay)

@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter1d
 from rankwise.identification.combine.cross_validation import FOLDS, Validated
 from rankwise.identification.estimation.filters import recursion
 from rankwise.identification.estimation.least_squares import Simulator, response
-from rankwise.identification.estimation.noise import ROUNDING, correlation_time
+from rankwise.identification.estimation.noise import ROUNDING, independent_values
 from rankwise.identification.estimation.record import Record
 from rankwise.identification.prepare.working_rate import FEWEST
 from rankwise.results import Array
@@ -61,8 +61,7 @@ def average(pool: Sequence[Validated], others: Sequence[Sequence[Simulator]]) ->
     """``others`` holds, for each proposer, the models that it fitted itself."""
     best = min(pool, key=lambda each: each.score)
     record = best.model.signals.record
-    errors = record.y - response(best.model)
-    independent = float(np.mean([np.isfinite(row).sum() / correlation_time(row) for row in errors]))
+    independent = independent_values(record.y - response(best.model)) / len(record.y)
     costs = np.array([each.score + _extrapolation(each) for each in pool])
     shares = np.exp(costs.min() - costs)
     members = [each for each, share in zip(pool, shares, strict=True) if share > NEGLIGIBLE]

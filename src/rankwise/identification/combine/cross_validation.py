@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankwise.identification.estimation.least_squares import solve_normal, with_prior
-from rankwise.identification.estimation.noise import ROUNDING
+from rankwise.identification.estimation.least_squares import add_at, minimise, residual, solve_normal, with_prior
+from rankwise.identification.estimation.noise import ROUNDING, independent_values
 from rankwise.identification.estimation.state_space import StateSpace
 from rankwise.identification.estimation.weighting import Weighting
 from rankwise.results import Array
@@ -55,7 +55,7 @@ class Validator:
             parts = np.zeros((FOLDS + 1, len(place), len(place)))
             for fold, run in self._runs[output]:
                 parts[fold] += white[:, run] @ white[:, run].T
-            grams[np.s_[:] if len(place) == size else (slice(None), place[:, None], place)] += parts
+            add_at(grams, place, parts)
         total = with_prior(grams.sum(axis=0), point, model.linear, 1.0)
         steps = np.stack([solve_normal(part[:-1, :-1], part[:-1, -1]) for part in (*(total - grams[:-1]), total)])
         squares = np.empty((3, len(tables)))
@@ -65,6 +65,17 @@ class Validator:
             white = self.weighting.whitened(output, each[-1:])[0]
             squares[:, output] = np.array([own @ own, left_out @ left_out, white @ white]) / max(len(own), 1) + ROUNDING
         return Validated(model.stepped(steps[-1]), *squares)
+
+
+def by_formula(model: StateSpace, weighting: Weighting) -> Validated:
+    """For a record so large that Akaike's final prediction error says what leaving samples out would."""
+    record, model = weighting.record, minimise(model, weighting, 0)[0]
+    errors = np.where(record.seen, residual(model), np.nan)
+    own = np.nanmean(errors**2, axis=1) + ROUNDING
+    white = [np.mean(weighting.whitened(output, row[None]) ** 2) for output, row in enumerate(errors)]
+    return Validated(
+        model, own, own * (1 + 2 * model.parameters / independent_values(errors)), np.array(white) + ROUNDING
+    )
 
 
 def _runs(folds: Array) -> list[tuple[int, slice]]:

@@ -1,14 +1,15 @@
 """Which candidates are fitted, and under which assumptions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import cycle, product
 from typing import Any
 
 import numpy as np
 
-from rankwise.identification.combine.cross_validation import Validated, Validator
-from rankwise.identification.estimation.least_squares import minimise, residual
-from rankwise.identification.estimation.noise import Arma, correlation_time
+from rankwise.identification.combine.cross_validation import Validated, Validator, by_formula
+from rankwise.identification.estimation.least_squares import minimise, residual, response
+from rankwise.identification.estimation.noise import Arma, independent_values
 from rankwise.identification.estimation.prediction_error import WEAK
 from rankwise.identification.estimation.record import Record
 from rankwise.identification.estimation.state_space import StateSpace, static
@@ -18,6 +19,8 @@ from rankwise.identification.prepare.plan import Plan, Prepared
 
 # Cost budget: the candidates' total work, in products of the normal equations. Past it, only a share is fitted.
 WORK = 3e8
+# With less than this share, each order keeps one candidate, and the assumptions are chosen once for all.
+FEW = 0.01
 # Cost budget: the orders whose best candidate has its poles refined, and the steps of that.
 REFINED = 3
 # What each parameter of the pilot must earn, counting only the independent samples: a test at the 5% level.
@@ -30,31 +33,32 @@ def validated_pool(prepared: Prepared, models: Sequence[StateSpace]) -> list[Val
     """All are fitted by prediction error, with the noise of a pilot fit, so neither drift nor feedback biases them."""
     record, plan = prepared.working, prepared.plan
     models = _worth_their_work(models, record)
-    work = sum(record.y.size * model.B.size**2 for model in models)
-    # Each order keeps one candidate or more, from the proposers in turn.
-    share, groups = (
-        WORK / max(work, WORK),
-        [[m for m in models if m.order == n] for n in sorted({m.order for m in models})],
-    )
-    models = [
-        group[(turn + k * len(group) // count) % len(group)]
-        for turn, group in enumerate(groups)
-        for count in [max(min(1 + (share > 0.01), len(group)), round(share * len(group)))]
-        for k in range(count)
-    ]
+    share = min(1.0, WORK / (sum(record.y.size * model.B.size**2 for model in models) + 1))
+    models = list(_thinned(models, share))
     none = static(record.signals(plan.assumptions))
     pilot = _pilot([none, *models[:: 1 + len(models) // 12], *models[-1:]])
+    errors = np.where(record.seen, residual(pilot), np.nan)
+    independent = independent_values(errors)
     # Cross-validation does not refit the poles, so it can't warn of an order that the independent samples don't bear.
-    most = max(ALWAYS, pilot.order + 2, _independent(pilot) / (VALUES * (len(record.y) + len(record.u))))
+    most = max(ALWAYS, pilot.order + 2, independent / (VALUES * (len(record.y) + len(record.u))))
     models = [model for model in models if model.order <= most or prepared.request.order]
-    validator = Validator(cautious_weighting(record, residual(pilot)))
-    variants = cycle(_variants(plan, pilot, validator.weighting))
+    weighting = cautious_weighting(record, errors)
+    validator = Validator(weighting) if share > FEW else partial(by_formula, weighting=weighting)
+    variants = cycle((_variants if share > FEW else _best_variant)(plan, pilot, weighting))
     pool = [validator(none), validator(pilot)]
     pool += [validator(model.assuming(**changes)) for model, changes in zip(models, variants, strict=False)]
     best = {each.model.order: each for each in sorted(pool, key=lambda each: -each.score)}
-    for each in sorted(best.values(), key=lambda each: each.score)[: REFINED if share > 0.01 else 1]:
-        pool.append(validator(minimise(each.model, validator.weighting, REFINED, tol=1.0)[0]))
+    for each in sorted(best.values(), key=lambda each: each.score)[: REFINED if share > FEW else 1]:
+        pool.append(validator(minimise(each.model, weighting, REFINED, tol=1.0)[0]))
     return pool
+
+
+def _thinned(models: Sequence[StateSpace], share: float) -> Iterator[StateSpace]:
+    """About this share of each order's candidates, from the proposers in turn. A lone one is the first proposer's."""
+    for turn, order in enumerate(sorted({model.order for model in models})):
+        group = [model for model in models if model.order == order]
+        count = max(min(1 + (share > FEW), len(group)), round(share * len(group)))
+        yield from (group[(turn * (count > 1) + k * len(group) // count) % len(group)] for k in range(count))
 
 
 def _worth_their_work(models: Sequence[StateSpace], record: Record) -> Sequence[StateSpace]:
@@ -78,7 +82,7 @@ def _pilot(models: Sequence[StateSpace]) -> StateSpace:
     plain = Weighting(record, [Arma(variance=WEAK**2)] * len(record.y))
     fits = [minimise(model, plain, 0, WEAK) for model in models]
     # A smooth residual is worth few samples, and a pilot of high order would fit it away.
-    independent = _independent(min(fits, key=lambda fit: fit[1])[0])
+    independent = independent_values(record.y - response(min(fits, key=lambda fit: fit[1])[0]))
     model = min(fits, key=lambda fit: independent * np.log(max(fit[1], 1e-9)) + PRICE * fit[0].parameters)[0]
     for _ in range(REFINED + 1):
         weighting = simulation_weighting(record, residual(model))
@@ -86,12 +90,6 @@ def _pilot(models: Sequence[StateSpace]) -> StateSpace:
         if cost > record.values / 2:
             break
     return model
-
-
-def _independent(model: StateSpace) -> float:
-    """How many independent values the model's residuals are worth."""
-    errors = np.where(model.signals.record.seen, residual(model), np.nan)
-    return float(sum(np.isfinite(row).sum() / correlation_time(row) for row in errors))
 
 
 def _variants(plan: Plan, pilot: StateSpace, weighting: Weighting) -> list[dict[str, Any]]:
@@ -107,3 +105,14 @@ def _variants(plan: Plan, pilot: StateSpace, weighting: Weighting) -> list[dict[
     starts = [*assumed, plan.starts[0], *assumed]
     direct = [False] if not plan.assumptions.feedthrough else [False, True] if holds(feedthrough=False) else [True]
     return [{"start": start, "feedthrough": feedthrough} for feedthrough, start in product(direct, starts)]
+
+
+def _best_variant(plan: Plan, pilot: StateSpace, weighting: Weighting) -> list[dict[str, Any]]:
+    """The one set of assumptions under which the pilot has the least BIC."""
+
+    def bic(changes: dict[str, Any]) -> float:
+        model, cost = minimise(pilot.assuming(**changes), weighting, 0)
+        return cost + model.parameters * float(np.log(weighting.record.values))
+
+    direct = min(({"feedthrough": each} for each in {False, plan.assumptions.feedthrough}), key=bic)
+    return [min(({**direct, "start": start} for start in plan.starts), key=bic)]

@@ -12,7 +12,7 @@ from rankwise.identification.estimation.noise import ROUNDING, Arma, correlation
 from rankwise.identification.estimation.process import Process
 from rankwise.identification.estimation.record import Record
 from rankwise.identification.estimation.state_space import StateSpace, static, unfitted
-from rankwise.identification.estimation.weighting import Weighting
+from rankwise.identification.estimation.weighting import MOST_APART, Weighting
 from rankwise.identification.prepare.plan import Prepared
 from rankwise.results import Array
 
@@ -33,7 +33,11 @@ class _ByTolerance(Weighting):
     """Each sample of the probe over its own tolerance, so that the mean square is the distance."""
 
     def __init__(self, probe: Record, allowed: Array) -> None:
-        super().__init__(probe, [Arma(variance=probe.values)] * len(probe.y))
+        sizes, self.alike = np.ones(len(allowed)), [[output] for output in range(len(allowed))]
+        if len(allowed) > MOST_APART:
+            sizes, self.alike = allowed.mean(axis=1), [list(range(len(allowed)))]
+            allowed = np.broadcast_to(np.mean(allowed / sizes[:, None], axis=0), allowed.shape)
+        super().__init__(probe, [Arma(variance=probe.values * size) for size in sizes])
         self._weights = allowed**-0.5
 
     def pieces(self, output: int, rows: Callable[[slice], Array]) -> Iterator[Array]:

@@ -1,8 +1,9 @@
 """Fitting a model to a record: its linear parameters by ridge regression, and all of them by Levenberg-Marquardt."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise, product
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
@@ -21,12 +22,20 @@ class Linearisation(NamedTuple):
         places: For each output, the parameters that those rows belong to, and lastly the count of all parameters.
         prior: The precision of each linear parameter, whose prior mean is zero.
         curvature: Given the diagonal of the normal equations for the other parameters, a matrix to add to them.
+        together: The ``products`` of several outputs that share a whitening, where that saves work.
     """
 
     rows: Callable[[int, slice], Array]
     places: Sequence[Array]
     prior: Array
     curvature: Callable[[Array], Array] | None = None
+    together: Callable[[Weighting, Sequence[int]], Iterator[Array]] | None = None
+
+    def products(self, weighting: Weighting, outputs: Sequence[int]) -> Iterator[Array]:
+        """For each of these outputs, the products of its whitened ``rows``."""
+        if self.together is not None and len(outputs) > 1:
+            return self.together(weighting, outputs)
+        return (weighting.products(output, partial(self.rows, output)) for output in outputs)
 
 
 class Simulator(Protocol):
@@ -104,13 +113,24 @@ def gram(point: Linearisation, weighting: Weighting) -> Array:
     """``[J r]' [J r]`` of the weighted derivatives and residuals."""
     size = int(point.places[0][-1]) + 1
     total = np.zeros((size, size))
-    for output, place in enumerate(point.places):
-        part = total if len(place) == size else np.zeros((len(place), len(place)))
-        for white in weighting.pieces(output, partial(point.rows, output)):
-            part += white @ white.T
-        if part is not total:
-            total[place[:, None], place] += part
+    for outputs in weighting.alike:
+        for output, part in zip(outputs, point.products(weighting, outputs), strict=True):
+            add_at(total, point.places[output], part)
     return total
+
+
+def add_at(total: Array, place: Array, part: Array) -> None:
+    """Add ``part`` to these rows and columns of ``total``, which may be a stack of matrices."""
+    if len(place) == total.shape[-1]:
+        total += part
+    elif len(place) < 50:
+        total[..., place[:, None], place] += part
+    else:
+        # Slices are far quicker than indices, and the places come in a few runs.
+        edges = [0, *(1 + np.flatnonzero(np.diff(place) != 1)), len(place)]
+        runs = [(slice(place[low], place[high - 1] + 1), slice(low, high)) for low, high in pairwise(edges)]
+        for (row, own_row), (column, own_column) in product(runs, runs):
+            total[..., row, column] += part[..., own_row, own_column]
 
 
 def with_prior(products: Array, point: Linearisation, linear: Array, strength: float) -> Array:

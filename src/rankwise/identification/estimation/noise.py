@@ -133,6 +133,11 @@ def _without_zeros(part: Array, zeros: Array) -> Array:
     return solve_band(band.reshape(-1, 2), rows.reshape(1, -1)).reshape(rows.shape)
 
 
+def independent_values(errors: Array) -> float:
+    """How many independent values these rows are worth. NaN is skipped."""
+    return float(sum(np.isfinite(row).sum() / correlation_time(row) for row in errors))
+
+
 def correlation_time(signal: Array) -> float:
     """How many samples of this signal hold as much information as one independent sample. NaN is skipped."""
     values = signal[~np.isnan(signal)]

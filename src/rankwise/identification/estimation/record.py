@@ -81,7 +81,8 @@ class Record:
     @cached_property
     def pieces(self) -> list[list[list[tuple[slice, Array | None]]]]:
         """For each output and experiment, its pieces: their samples, and which of those were measured if not all."""
-        return [[list(_pieces(seen, span)) for span in self.spans] for seen in self.seen]
+        size = PIECE // min(8, 1 + len(self.u) // 3)
+        return [[list(_pieces(seen, span, size)) for span in self.spans] for seen in self.seen]
 
     @cached_property
     def _signals(self) -> dict[Assumptions, "Signals"]:
@@ -91,7 +92,7 @@ class Record:
         """The signals of a model that makes these assumptions. They are kept, as candidates share them."""
         if (found := self._signals.get(assumptions)) is None:
             if len(self._signals) * self.y.size > PIECE * 64:
-                self._signals.clear()
+                del self._signals[next(iter(self._signals))]
             found = self._signals[assumptions] = _signals_of(self, assumptions)
         return found
 
@@ -117,7 +118,10 @@ class Record:
         late = np.empty(self.samples)
         for span in self.spans:
             held = min(span.start + delay, span.stop)
-            late[span.start : held], late[held : span.stop] = row[span.start], row[span.start : span.start + span.stop - held]
+            late[span.start : held], late[held : span.stop] = (
+                row[span.start],
+                row[span.start : span.start + span.stop - held],
+            )
         return late
 
     def aligned(self, delay: Sequence[int]) -> "Record":
@@ -152,10 +156,10 @@ class Record:
         return replace(self, y=y, u=u, spans=spans_of(counts), origin=-(-self.origin // stride))
 
 
-def _pieces(seen: Array, span: slice) -> Iterator[tuple[slice, Array | None]]:
+def _pieces(seen: Array, span: slice, size: int) -> Iterator[tuple[slice, Array | None]]:
     times = span.start + np.flatnonzero(seen[span])
-    for first in range(0, len(times), PIECE):
-        part = times[first : first + PIECE]
+    for first in range(0, len(times), size):
+        part = times[first : first + size]
         whole = part[-1] - part[0] + 1 == len(part)
         yield slice(int(part[0]), int(part[-1]) + 1), None if whole else part - part[0]
 

@@ -47,7 +47,9 @@ def from_poles(poles: Array, shapes: Array, radius: float) -> Sections:
     real: list[tuple[float, Array]] = []
     for k, pole in enumerate(poles.tolist()):
         if pole.imag > 0:
-            parts.append(([[pole.real, 1.0], [-(pole.imag**2), pole.real]], [turned[k].real, turned[k].imag / pole.imag]))
+            parts.append(
+                ([[pole.real, 1.0], [-(pole.imag**2), pole.real]], [turned[k].real, turned[k].imag / pole.imag])
+            )
         elif pole.imag == 0:
             real.append((pole.real, rows[k].real))
     real.sort(key=lambda each: each[0])

@@ -3,6 +3,7 @@
 The parameters are ordered ``B``, ``D`` (the linear ones), then the poles and ``C``.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -12,12 +13,15 @@ from rankwise.identification.estimation.filters import lagged
 from rankwise.identification.estimation.least_squares import Linearisation
 from rankwise.identification.estimation.record import Record, Signals
 from rankwise.identification.estimation.sections import Sections, breaches, filtered, from_poles, modal, moved
+from rankwise.identification.estimation.weighting import Weighting
 from rankwise.results import Array
 
 # The prior: no mode, feedthrough or offset is expected to move the outputs by more than twice their spread.
 PRECISION = 0.25
 # An initial transient is expected to be smaller than that, by this factor in variance.
 START = 6.0
+# From this many products for each output, it pays to take those of several outputs together.
+_JOINT = 3e5
 
 
 class StateSpace(NamedTuple):
@@ -117,8 +121,27 @@ class StateSpace(NamedTuple):
                 table[linear : linear + order], table[linear + order : -1] = by_pole[output, :, cut], states[:, cut]
             return table
 
-        prior = self._prior(responses, turned_c)
-        return Linearisation(rows, places, prior, partial(_gauge, self.sections) if full else None)
+        def together(weighting: Weighting, group: Sequence[int]) -> Iterator[Array]:
+            """The products of the responses are taken once, and mixed afterwards."""
+            own = [by_pole, residual[:, None]] if full else [residual[:, None]]
+            shared = [responses.reshape(self.B.size, samples), signals.direct, *([states] if full else [])]
+            products = weighting.products(
+                group[0],
+                lambda cut: np.vstack([part[:, cut] for part in shared + [each[k] for k in group for each in own]]),
+            )
+            first, linear = sum(map(len, shared)), self.B.size + len(signals.direct)
+            for output, its in zip(group, np.arange(first, len(products)).reshape(len(group), -1), strict=True):
+                picked = np.concatenate([np.arange(linear), its[:-1], np.arange(linear, first), its[-1:]])
+                part = products
+                for _ in range(2):
+                    part = part[picked]
+                    by_b = part[: self.B.size].reshape(order, drives * part.shape[1])
+                    by_b[:] = mixing[output] @ by_b
+                    part = part.T
+                yield part * (weighting.noise[group[0]].variance / weighting.noise[output].variance)
+
+        prior, gauge = self._prior(responses, turned_c), partial(_gauge, self.sections) if full else None
+        return Linearisation(rows, places, prior, gauge, together if (order * drives) ** 2 * samples > _JOINT else None)
 
     def _by_pole(self, responses: Array) -> tuple[Array, Array]:
         """The states, and each output's derivatives by the parameters of the poles."""
@@ -153,7 +176,9 @@ class StateSpace(NamedTuple):
             products[block, 0, :-1] = squares[k]
             if pair:
                 products[block, 1:, :-1] = np.vecdot(responses[k], responses[k + 1]) / samples, squares[k + 1]
-            products[block, :, -1], decay[block] = _under_white_noise(a.item(k, k), a.item(k + 1, k) if pair else None, samples)
+            products[block, :, -1], decay[block] = _under_white_noise(
+                a.item(k, k), a.item(k + 1, k) if pair else None, samples
+            )
         weights = np.array([c * c, 2 * c * turned_c, turned_c * turned_c]).sum(axis=1).T / len(c)
         sizes = (weights[:, None] @ products)[:, 0]
         energy, white, starts = sizes[:, :-1], sizes[:, -1:], slice(drives - self.signals.starts, drives)

@@ -1,6 +1,8 @@
 """The weighting of a record's residuals: a filter for each output, under which its noise is white of unit variance."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from rankwise.results import Array
 
 # During a search, smooth noise is taken to hold a white part of this share of its spread. Ablated.
 CAUTION = 0.05
+# Cost budget: past this many outputs, a search gives them one weighting, apart from its size.
+MOST_APART = 8
 
 
 def measured(record: Record, output: int, row: Array) -> list[Array]:
@@ -23,6 +27,21 @@ class Weighting:
 
     def __init__(self, record: Record, noise: Sequence[Arma]) -> None:
         self.record, self.noise = record, tuple(noise)
+
+    @cached_property
+    def alike(self) -> list[list[int]]:
+        """The outputs, in groups whose whitening differs by a factor alone."""
+        groups: dict[Hashable, list[int]] = {}
+        for output, (noise, seen) in enumerate(zip(self.noise, self.record.seen, strict=True)):
+            groups.setdefault((noise.reflections, noise.zero, seen.tobytes()), []).append(output)
+        return list(groups.values())
+
+    def products(self, output: int, rows: Callable[[slice], Array]) -> Array:
+        """The Gram matrix of the whitened ``rows(samples)``."""
+        total = None
+        for white in self.pieces(output, rows):
+            total = white @ white.T if total is None else total + white @ white.T
+        return np.zeros((len(rows(slice(0))),) * 2) if total is None else total
 
     def pieces(self, output: int, rows: Callable[[slice], Array]) -> Iterator[Array]:
         """``rows(samples)`` whitened, a piece at a time."""
@@ -84,7 +103,12 @@ def cautious_weighting(record: Record, residual: Array) -> Weighting:
     """
     errors = np.where(record.seen, residual, np.nan)
     smooth = np.array([[correlation_time(row) > MOST_LAGS / 2] for row in errors])
-    return prediction_weighting(record, dithered(errors, CAUTION * smooth))
+    errors = dithered(errors, CAUTION * smooth)
+    if len(errors) <= MOST_APART:
+        return prediction_weighting(record, errors)
+    sizes = [each.variance for each in simulation_weighting(record, errors).noise]
+    common = fit_arma([part for k, row in enumerate(errors) for part in measured(record, k, row / sizes[k] ** 0.5)])
+    return Weighting(record, [replace(common, variance=common.variance * size + ROUNDING) for size in sizes])
 
 
 def simulation_weighting(record: Record, residual: Array) -> Weighting:

@@ -21,6 +21,8 @@ from rankwise.results import Array
 TERMS = 4
 # Cost budget: past this many outputs, only principal components are scanned, and fewer for many inputs.
 MOST_OUTPUTS = 3
+# Cost budget: the terms of all the other inputs, while one is scanned.
+MOST_KNOWN = 36
 
 
 class Scan(NamedTuple):
@@ -69,14 +71,17 @@ def _scan_inputs(record: Record, y: Array, seen: Array, moves: Array, longest: i
     used = seen & (record.elapsed >= lags)
     used[times[:lags]] = False
     found = [Scan(Onset(0, TERMS), 0, False)] * len(moves)
+
+    def at_best(row: Array, onset: Onset) -> Array:
+        kept = min(TERMS - 1, max(1, MOST_KNOWN // len(moves)))
+        return lags_of(record, _terms(record, row, onset.time_constant)[:kept], [onset.delay])
+
+    fitted = [at_best(row, scan.onset) for row, scan in zip(moves, found, strict=True)]
     for _ in range(1 + (len(moves) > 1)):
         for channel, row in enumerate(moves):
-            others = [
-                lags_of(record, _terms(record, other, scan.onset.time_constant)[: TERMS - 1], [scan.onset.delay])
-                for k, (other, scan) in enumerate(zip(moves, found, strict=True))
-                if k != channel
-            ]
+            others = fitted[:channel] + fitted[channel + 1 :]
             found[channel] = _scan(record, y, np.vstack([past, *others]), used, row, longest)
+            fitted[channel] = at_best(row, found[channel].onset)
         if not any(scan.shortest for scan in found):
             break
     return found

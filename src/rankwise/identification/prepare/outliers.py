@@ -64,7 +64,8 @@ def moving_average_fit(record: Record) -> Array:
     products, right = 0.0, 0.0
     for cut in cuts[:: len(cuts) // 4 + 1]:
         table, seen = rows(cut), record.seen[:, cut]
-        products += np.array([(table * each) @ table.T for each in (seen[:1] if (seen == seen[0]).all() else seen)])
+        parts = (table if each.all() else table[:, each] for each in (seen[:1] if (seen == seen[0]).all() else seen))
+        products += np.array([part @ part.T for part in parts])
         right += np.nan_to_num(record.y[:, cut]) @ table.T
     ridged = np.broadcast_to(products + HARMLESS**2 * np.eye(len(table)), (len(record.y), len(table), len(table)))
     weights = np.array([solve_normal(*pair) for pair in zip(ridged, np.asarray(right), strict=True)])

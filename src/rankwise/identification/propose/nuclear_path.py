@@ -14,7 +14,7 @@ from rankwise.realization.path import weight_path
 # From barely touching the data to leaving only the dominant modes, per root of the number of samples.
 WEIGHTS = (0.003, 0.03, 0.2)
 STEPS = 4
-ROWS=90
+ROWS = 90
 
 
 def propose(prepared: Prepared) -> Iterator[StateSpace]:
@@ -22,7 +22,11 @@ def propose(prepared: Prepared) -> Iterator[StateSpace]:
     record = prepared.working.aligned(prepared.plan.assumptions.delay)
     outputs, inputs = len(record.y), len(record.u)
     rows = min(
-        LONGEST_HORIZON, record.samples // (outputs + inputs + 2), record.longest // 2, 4 * LONGEST_HORIZON // outputs, ROWS//max(inputs,1)
+        LONGEST_HORIZON,
+        record.samples // (outputs + inputs + 2),
+        record.longest // 2,
+        4 * LONGEST_HORIZON // outputs,
+        ROWS // max(inputs, 1),
     )
     spans = [span for span in record.spans if span.stop - span.start > rows]
     if rows < 2 or record.samples > FEWEST:

@@ -92,7 +92,9 @@ def _settled(model: Process, weighting: Weighting | None = None) -> Fit[Process]
     return Fit(model, weighting, weighting.deviance(errors) + model.parameters * float(np.log(record.values)))
 
 
-ITER=8
+ITER = 8
+
+
 class _PairSearch:
     """Fits other forms of one pair of a model with one output. The other pairs take part by their derivatives alone."""
 
@@ -103,7 +105,9 @@ class _PairSearch:
         self.price = float(np.log(record.values))
         if pairs:
             others, assumptions = [k for k in range(len(record.u)) if k != channel], self.signals.assumptions
-            rest = Process(tuple(pairs), self.model.D, record.inputs(others).signals(assumptions._replace(delay=(0,) * len(pairs))))
+            rest = Process(
+                tuple(pairs), self.model.D, record.inputs(others).signals(assumptions._replace(delay=(0,) * len(pairs)))
+            )
             table = rest.linearised(full=True).rows(0, slice(None))
             direct = table[:-1] / (np.sqrt(np.mean(table[:-1] ** 2, axis=1, keepdims=True)) + 1e-100)
             alone = record.inputs([channel]).signals(assumptions._replace(delay=(0,)))
@@ -140,7 +144,9 @@ class _PairSearch:
         for group in groups:
             screened = [minimise(process_of([pair], self.signals), weighting, 0, WEAK) for pair in group]
             model = min(screened, key=lambda fit: fit[1])[0]
-            fits.append(minimise(model, weighting, ITER, WEAK, 0.5, rival + critical(1) - self.price * model.parameters))
+            fits.append(
+                minimise(model, weighting, ITER, WEAK, 0.5, rival + critical(1) - self.price * model.parameters)
+            )
         model, cost = min(fits, key=lambda fit: fit[1])
         return model, cost + self.price * model.parameters
 

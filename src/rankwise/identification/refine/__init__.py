@@ -1,6 +1,6 @@
 """The fourth stage: a few small models and all the samples in, one model with its covariance out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -78,14 +78,14 @@ def _least(fits: list[Fit[Model]]) -> float:
     return min((fit.bic for fit in fits), default=np.inf)
 
 
-def _general(models: Sequence[Model], prepared: Prepared) -> list[Model]:
+def _general(models: Sequence[Model], prepared: Prepared) -> Iterator[Model]:
     """Along the axes of the noise, where the outputs share it, and with no feedthrough that the plan forbids."""
-    turned, found = bool((prepared.whole.axes != np.eye(len(prepared.whole.y))).any()), []
+    turned = bool((prepared.whole.axes != np.eye(len(prepared.whole.y))).any())
     for model in (promoted(model, prepared) for model in models):
         given = model.signals.assumptions
         wanted = given._replace(decorrelated=turned, feedthrough=given.feedthrough and prepared.plan.feedthrough)
-        found.append(model if wanted == given else model.assuming(**wanted._asdict()))
-    return [model for model in found if allowed(model, prepared)]
+        if allowed(model, prepared):
+            yield model if wanted == given else model.assuming(**wanted._asdict())
 
 
 def _without_effect(prepared: Prepared) -> list[Fit[Model]]:

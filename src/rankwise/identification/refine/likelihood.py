@@ -1,6 +1,6 @@
 """Prediction-error fits on the whole record: of a few starts, and then of the best with one thing changed at a time."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -23,14 +23,17 @@ def started(model: Model) -> Fit[Model]:
     return judged(model)
 
 
-def family_fits(models: Sequence[Model], prepared: Prepared, rival: float = np.inf) -> list[Fit[Model]]:
+def family_fits(models: Iterable[Model], prepared: Prepared, rival: float = np.inf) -> list[Fit[Model]]:
     """Every fit that is tried for one family of models, which come best first. ``rival`` is the BIC to beat."""
     fits: list[Fit[Model]] = []
     misses = 0
     for model in models:
         best = min(fits, key=lambda fit: fit.bic, default=None)
-        weighting = (best or started(model)).weighting
-        model = model if model.linear.any() else minimise(model, weighting, 0, WEAK)[0]
+        if best is None:
+            model, weighting, _ = started(model)
+        else:
+            weighting = best.weighting
+            model = model if model.linear.any() else minimise(model, weighting, 0, WEAK)[0]
         # Where each pass over the record is costly, there are also enough samples for the first choice to be right.
         if prepared.whole.y.size * len(model.linear) ** 2 > WORK:
             fits.append(fit_prediction(model, weighting, rounds=1))

@@ -54,12 +54,14 @@ class ScoreTest:
         )
         self.outputs = range(len(self.fitted))[-MOST_TESTED:]
         point = fit.model.linearised(full=True)
+        # Of a long record, or for a model of many parameters, every so many samples are enough.
+        self._step = 1 + self.record.samples * max(1, len(point.places[0]) // 100) // (MOST_TESTED * PIECE)
         self._tables = {k: self._whitened(k, partial(point.rows, k)) for k in self.outputs}
         self._grams = {k: table[:-1] @ table[:-1].T for k, table in self._tables.items()}
 
     def _whitened(self, output: int, rows: Callable[[slice], Array]) -> Array:
-        pieces, step = self.fit.weighting.pieces(output, rows), 1 + self.record.samples // (MOST_TESTED * PIECE)
-        return np.hstack([piece[:, ::step] for piece in pieces])
+        pieces = self.fit.weighting.pieces(output, rows)
+        return np.hstack([np.ascontiguousarray(piece[:, :: self._step]) for piece in pieces])
 
     def innovations(self, output: int) -> Array:
         return np.asarray(self._tables[output][-1])

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
 from rankwise.errors import InputError
 from rankwise.identification.result.plant import Plant

@@ -55,8 +55,10 @@ def split(deviations: Array, order: int) -> tuple[Array, Array, Array, Array]:
 
 
 def _size(changes: Array) -> Array:
-    size: Array = np.hypot.reduce(np.abs(changes), axis=0, initial=0.0)
-    return size
+    """The norm along the first axis, whose squares can't overflow."""
+    sizes = np.abs(changes)
+    unit = np.clip(sizes.max(axis=0, initial=0.0), 1e-300, 1e300)
+    return np.asarray(unit * np.sqrt(np.square(sizes / unit).sum(axis=0)))
 
 
 def poles(core: System, deviations: Array) -> Estimate:
@@ -111,7 +113,7 @@ def step(core: System, delay: Array, deviations: Array, samples: int, stride: in
         for first in range(0, len(deviations), group):
             ea, eb, ec, ed = (part[first : first + group].swapaxes(1, 2) for part in (da, db, dc, dd))
             changes = propagate(a, states[:, None] @ ea + eb) @ c.T + states[:, None] @ ec + ed
-            error = np.hypot(error, np.hypot.reduce(changes, axis=1))
+            error = np.hypot(error, _size(changes.swapaxes(0, 1)))
 
     def held_back(signal: Array) -> Array:
         flat = np.pad(signal.reshape(samples, -1), ((1, 0), (0, 0)))
