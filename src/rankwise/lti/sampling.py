@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
 from rankwise.lti.system import System
 from rankwise.results import Array
@@ -41,6 +41,7 @@ def unsampled(system: System) -> System:
 def with_pade_delay(system: System, samples: Array, dt: float) -> System:
     """The continuous system with each input delayed by that many periods, as a Padé approximation."""
     import control
+    from scipy import signal
 
     parts = []
     for lag in samples.tolist():

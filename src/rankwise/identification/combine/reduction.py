@@ -19,6 +19,8 @@ from rankwise.results import Array
 # The data can't tell a model from the average if they differ by less than this share of the average's own uncertainty,
 # plus its square of the noise's variance. Ablated.
 TOLERANCE = 0.1
+# A model within this many tolerances of the average is near it.
+NEAR = 10.0
 
 
 class Reduced(NamedTuple):
@@ -59,7 +61,8 @@ class Reducer:
         # The prior is weak enough to leave the fit to the average, yet a mode that the probe can't see stays small.
         fits = [minimise(start, self._weighting, 0, TOLERANCE**3) for start in starts]
         (model, cost), before = min(fits, key=lambda fit: fit[1]), np.inf
-        while 0.5 < cost < min(0.7 * before, worthwhile):
+        # Far from the average, only quick progress can get there.
+        while 0.5 < cost < min((0.85 if cost < NEAR else 0.7) * before, worthwhile):
             before = cost
             model, cost = minimise(model, self._weighting, 3, TOLERANCE**3, cost / 30)
         departure = (response(model) - self._mean.probe.y) ** 2
@@ -88,8 +91,10 @@ def reductions(
             model, reduced = reducer(starts[: 1 if hopeless else None], 0 if hopeless else np.inf)
             below = model if isinstance(model, StateSpace) else below
             ladder.append(reduced)
-        stalled = len(ladder) > 3 and min(each.distance for each in ladder[-2:]) > 0.8 * ladder[-3].distance
-        if request.order is None and (ladder[-1].distance <= 1 or (stalled and ladder[-1].distance < 1 / TOLERANCE)):
+        # Each output may need a state of its own before the distance falls again.
+        distances, span = [each.distance for each in ladder], max(2, len(mean.noise))
+        stalled = len(ladder) > span + 1 and min(distances[-span:]) > 0.8 * distances[-span - 1]
+        if request.order is None and distances[-1] <= (NEAR if stalled else 1):
             break
     return ladder + found
 

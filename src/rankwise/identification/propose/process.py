@@ -74,7 +74,7 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
         noise = best.weighting.noise[0]
         described = request.process or (noise.parameters <= MOST_LAGS // 2 and noise.variance < 2 * arx)
         finished = best is parent and parents.issuperset(enumerate(_forms(best.model)))
-        if finished or (turn and not described and noise.variance > CAUTION**4):
+        if finished or (not described and noise.variance > CAUTION**4):
             break
     close = [
         each for each in found.values() if each[1] < best.bic + critical(1) and _forms(each[0]) != _forms(best.model)
@@ -90,9 +90,6 @@ def _settled(model: Process, weighting: Weighting | None = None) -> Fit[Process]
     errors = residual(model)
     weighting = cautious_weighting(record, errors)
     return Fit(model, weighting, weighting.deviance(errors) + model.parameters * float(np.log(record.values)))
-
-
-ITER = 8
 
 
 class _PairSearch:
@@ -144,9 +141,7 @@ class _PairSearch:
         for group in groups:
             screened = [minimise(process_of([pair], self.signals), weighting, 0, WEAK) for pair in group]
             model = min(screened, key=lambda fit: fit[1])[0]
-            fits.append(
-                minimise(model, weighting, ITER, WEAK, 0.5, rival + critical(1) - self.price * model.parameters)
-            )
+            fits.append(minimise(model, weighting, 5, WEAK, 0.5, rival + critical(1) - self.price * model.parameters))
         model, cost = min(fits, key=lambda fit: fit[1])
         return model, cost + self.price * model.parameters
 

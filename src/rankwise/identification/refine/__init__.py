@@ -12,7 +12,7 @@ from rankwise.identification.estimation.process import Process
 from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.state_space import static
 from rankwise.identification.prepare.plan import Prepared
-from rankwise.identification.refine.choice import PRECISE, holds, plausible, steady_fit
+from rankwise.identification.refine.choice import PRECISE, holds, plausible, steady_fit, too_coloured
 from rankwise.identification.refine.covariance import covariance_of
 from rankwise.identification.refine.likelihood import family_fits, started
 from rankwise.identification.refine.promotion import allowed, promoted
@@ -54,11 +54,18 @@ def refine(combined: Combined) -> Refined:
     # The general fits are needed if one may be the answer, or to show that the inputs have an effect.
     needed = tests is None or combined.average.noise.max() < PRECISE or no_effect < _least([*fits, steady])
     if not request.process and (needed or (tests and plausible(tests, 2 + 2 * prepared.plan.feedback))):
-        fits += family_fits(_general(combined.likely, prepared), prepared, _least(fits))
+        fits += family_fits(
+            _general(combined.likely, prepared),
+            prepared,
+            _least(fits),
+            lambda fit: fit.bic < no_effect and too_coloured(fit, combined),
+        )
     # A feedthrough that may be the controller's explains much of the noise, so a model that has one is no rival.
     bar = steady.bic if prepared.plan.feedthrough or not steady.model.signals.assumptions.feedthrough else np.inf
     stable = min(_least([*fits, *constant]), bar)
-    predictors = family_fits(_general(combined.predictors, prepared), prepared, stable)
+    predictors = family_fits(
+        _general(combined.predictors, prepared), prepared, stable, lambda fit: driven and not _escapes(fit, np.inf)
+    )
     predictors = [fit for fit in predictors if not driven or _escapes(fit, stable)]
     unstable = bool(predictors) and driven and request.stable
     fits += [] if unstable else predictors

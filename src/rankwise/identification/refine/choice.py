@@ -24,6 +24,8 @@ SIMPLE = 2
 PRECISE = 1e-4
 # A smaller model wins if it departs from the average by this share of what its saved parameters would fit of noise.
 SAVED = 0.15
+# But it may depart no more than this many times as far as is allowed, on inputs unlike the record's.
+FAR = 3.0
 
 
 def steady_fit(combined: Combined) -> Fit[Model]:
@@ -36,7 +38,7 @@ def steady_fit(combined: Combined) -> Fit[Model]:
     # Where none comes within the tolerance, the larger ones have that much less claim to be the average.
     price = min(SAVED * limit * limit, 1)
     smallest = min(
-        (each for each in reduced if each.model.parameters <= most),
+        (each for each in reduced if each.model.parameters <= most and each.distance <= FAR * limit),
         key=lambda each: mean.independent * np.sum(each.error / mean.noise) + price * each.model.parameters,
     )
     fit = started(smallest.model)
@@ -49,6 +51,12 @@ def steady_fit(combined: Combined) -> Fit[Model]:
 def plausible(tests: ScoreTest, slack: float = 1.0) -> bool:
     """Whether the residuals look like normal noise, with no trace of a curve."""
     return tests.heavy_tails < slack and all(outcome.ratio < slack for _, outcome in tests.nonlinearity)
+
+
+def too_coloured(fit: Fit[Model], combined: Combined) -> bool:
+    """Whether the noise is not simple, on a record where no better fit would change that."""
+    noisy = len(combined.prepared.whole.u) > 0 and combined.average.noise.max() >= PRECISE
+    return noisy and max(noise.parameters for noise in fit.weighting.noise) > SIMPLE
 
 
 def holds(fit: Fit[Model], tests: ScoreTest | None, steady: Fit[Model], combined: Combined) -> bool:

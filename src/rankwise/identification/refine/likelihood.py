@@ -1,6 +1,6 @@
 """Prediction-error fits on the whole record: of a few starts, and then of the best with one thing changed at a time."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -23,8 +23,16 @@ def started(model: Model) -> Fit[Model]:
     return judged(model)
 
 
-def family_fits(models: Iterable[Model], prepared: Prepared, rival: float = np.inf) -> list[Fit[Model]]:
-    """Every fit that is tried for one family of models, which come best first. ``rival`` is the BIC to beat."""
+def family_fits(
+    models: Iterable[Model],
+    prepared: Prepared,
+    rival: float = np.inf,
+    futile: Callable[[Fit[Model]], bool] | None = None,
+) -> list[Fit[Model]]:
+    """Every fit that is tried for one family of models, which come best first.
+
+    ``rival`` is the BIC to beat. If the first fit is ``futile``, no member of the family could be the answer.
+    """
     fits: list[Fit[Model]] = []
     misses = 0
     for model in models:
@@ -39,6 +47,8 @@ def family_fits(models: Iterable[Model], prepared: Prepared, rival: float = np.i
             fits.append(fit_prediction(model, weighting, rounds=1))
             return [fit for fit in fits if allowed(fit.model, prepared)]
         fits.append(fit_prediction(model, weighting, min(rival, best.bic if best else np.inf)))
+        if best is None and futile is not None and futile(fits[0]):
+            return [fit for fit in fits if allowed(fit.model, prepared)]
         misses = 0 if best is None or fits[-1].bic < min(best.bic, rival) else misses + 1
         if misses == 2 and not isinstance(model, Process):
             break

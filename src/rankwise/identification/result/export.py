@@ -70,6 +70,8 @@ class Export:
 
     def _side_by_side(self, delayed: bool) -> System:
         """The process models, each with its own states. Time is counted in samples until the end, for accuracy."""
+        from scipy import signal
+
         parts, dt = [], self.plant.core.dt
         for pair in (pair for row in self.pairs for pair in row):
             zeros, poles, gain = factors_of(pair)
