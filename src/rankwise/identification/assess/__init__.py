@@ -109,7 +109,7 @@ def _singular_values(combined: Combined) -> Array:
 def _stabilisation(combined: Combined, dt: float) -> Array:
     period, rows = dt * combined.prepared.plan.stride, []
     for model in combined.proposed:
-        poles = np.linalg.eigvals(model.sections.A)
+        poles = model.sections.poles
         rows += [
             (model.order, abs(rate) / (2 * np.pi), -rate.real / abs(rate))
             for rate in np.log(poles[poles.imag > 0]) / period

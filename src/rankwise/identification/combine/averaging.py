@@ -92,7 +92,7 @@ def average(pool: Sequence[Validated], others: Sequence[Sequence[Simulator]]) ->
 
 def _extrapolation(each: Validated) -> float:
     model = each.model
-    spanned = np.abs(1 - np.linalg.eigvals(model.sections.A)).min(initial=1.0) * model.signals.record.samples
+    spanned = np.abs(1 - model.sections.poles).min(initial=1.0) * model.signals.record.samples
     return float(SLOW * np.exp(-spanned / SLOW)) if model.signals.assumptions.start == "free" else 0.0
 
 

@@ -1,7 +1,8 @@
 """Fitting a candidate's linear parameters, and judging it on stretches of the record that were left out."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from rankwise.results import Array
 FOLDS = 5
 
 
-class Validated(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Validated:
     """A fitted candidate and each output's mean square error: simulated, simulated where left out, and predicted."""
 
     model: StateSpace
@@ -23,13 +25,13 @@ class Validated(NamedTuple):
     left_out: Array
     whitened: Array
 
-    @property
+    @cached_property
     def score(self) -> float:
         """Lower is better. Simulation alone rewards fitting a disturbance, and prediction alone ignores the gain."""
         value = float(np.log(self.left_out * self.whitened).mean())
         return value if np.isfinite(value) else np.inf
 
-    @property
+    @cached_property
     def bic(self) -> float:
         record = self.model.signals.record
         return float(np.log(self.whitened) @ record.seen.sum(axis=1) + self.model.parameters * np.log(record.values))
@@ -44,6 +46,7 @@ class Validator:
         times = np.flatnonzero(record.seen.any(axis=0) & (record.elapsed >= record.origin + record.longest // FOLDS**2))
         self._folds = np.full(record.samples, FOLDS)
         self._folds[times] = np.arange(len(times)) * FOLDS // max(len(times), 1)
+        self._left_out = [self._folds[seen] * record.samples + np.flatnonzero(seen) for seen in record.seen]
         self._runs = [_runs(self._folds[seen]) for seen in record.seen]
 
     def __call__(self, model: StateSpace) -> Validated:
@@ -57,11 +60,11 @@ class Validator:
                 parts[fold] += white[:, run] @ white[:, run].T
             add_at(grams, place, parts)
         total = with_prior(grams.sum(axis=0), point, model.linear, 1.0)
-        steps = np.stack([solve_normal(part[:-1, :-1], part[:-1, -1]) for part in (*(total - grams[:-1]), total)])
+        steps = np.array([solve_normal(part[:-1, :-1], part[:-1, -1]) for part in (*(total - grams[:-1]), total)])
         squares = np.empty((3, len(tables)))
         for output, (place, table) in enumerate(zip(point.places, tables, strict=True)):
             each, seen = table[-1] - steps[:, place[:-1]] @ table[:-1], record.seen[output]
-            own, left_out = each[-1, seen], each[self._folds, np.arange(record.samples)][seen]
+            own, left_out = each[-1][seen], each.take(self._left_out[output])
             white = self.weighting.whitened(output, each[-1:])[0]
             squares[:, output] = np.array([own @ own, left_out @ left_out, white @ white]) / max(len(own), 1) + ROUNDING
         return Validated(model.stepped(steps[-1]), *squares)

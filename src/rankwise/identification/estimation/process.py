@@ -116,8 +116,10 @@ class Process(NamedTuple):
             tables.append(table)
             places.append(np.array([*place, *range(seconds[low], seconds[high]), seconds[-1]]))
         prior = PRECISION * np.concatenate([*sizes, [1.0] * self.D.size])
-        # The logarithm of a time constant that the record says nothing of is still known to a few units.
-        vague = [each for pair in self.pairs for each in [PRECISION] * pair.form.lags + [0.0] * pair.form.delay]
+        # The logarithm of a time constant that the record says nothing of is still known to a few units, and a dead
+        # time to the length of the record.
+        late = signals.record.longest**-2.0
+        vague = [each for pair in self.pairs for each in [PRECISION] * pair.form.lags + [late] * pair.form.delay]
         curvature = (lambda _: np.diag(vague)) if full else None
         return Linearisation(lambda output, samples: tables[output][:, samples], places, prior, curvature)
 

@@ -4,6 +4,7 @@ A second-order section is ``[[c, 1], [q, c]]``, with the poles ``c +- sqrt(q)``.
 smoothly from two real poles through a double pole to a complex pair, and each section is one call to a compiled filter.
 """
 
+import cmath
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,6 +28,15 @@ class Sections(NamedTuple):
     @property
     def order(self) -> int:
         return len(self.A)
+
+    @property
+    def poles(self) -> Array:
+        poles = self.A.diagonal().astype(complex)
+        for block in self.blocks:
+            if block.stop - block.start == 2:
+                root = cmath.sqrt(self.A[block.start + 1, block.start])
+                poles[block] += root, -root
+        return poles
 
     @property
     def twist(self) -> Array:

@@ -11,6 +11,9 @@ from rankwise.identification.prepare.plan import Prepared
 from rankwise.identification.propose.subspace import aligned_guide, candidates, from_states, predictor
 from rankwise.results import Array
 
+# A pole is taken for unstable if it grows by this many factors of e over the record.
+GROWTH = 5
+
 
 def propose(prepared: Prepared) -> Iterator[StateSpace]:
     """The plant of each order, and its one-step predictor where the plan asks for those."""
@@ -33,7 +36,7 @@ def _predictors(prepared: Prepared, to_state: Array, scatter: Array, count: int)
     price = (2 * outputs + len(record.u)) * np.log(max(count, 2))
     found.sort(key=lambda each: count * np.linalg.slogdet(each.innovations)[1] + price * len(each.A))
     for each in found[:3]:
-        if np.abs(np.linalg.eigvals(each.A)).max() > 1 + 1 / record.longest:
+        if np.abs(np.linalg.eigvals(each.A)).max() > 1 + GROWTH / record.longest:
             yield predictor(prepared, each)
 
 

@@ -15,6 +15,9 @@ from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.weighting import CAUTION, Weighting, cautious_weighting, simulation_weighting
 from rankwise.identification.prepare.plan import Onset, Prepared
 
+# A lag may be an integrator if the record spans fewer than this many of its time constants.
+SLOW = 50
+
 
 def propose(prepared: Prepared) -> Iterator[Process]:
     """The best model, and those that the record can hardly tell from it."""
@@ -50,6 +53,7 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
     costs, covariances = arx_orders(record.filled().aligned(prepared.plan.assumptions.delay), horizon(record))
     arx, price = covariances[np.argmin(costs), 0, 0] + ROUNDING, np.log(record.values)
     found = {_forms(best.model): (best.model, best.bic)}
+    may_rest = len(prepared.plan.onsets) == 1 and "rest" in prepared.plan.starts[1:]
     parents = set[tuple[int, Form]]()
     for turn in range(4 + inputs):
         parent = best
@@ -62,19 +66,22 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
             parents |= {(channel, own)} if base is best else set()
             forms = _neighbours(own, optional_delay=delayed and not request.process)
             forms = [form for form in forms if form.lags < own.lags or (channel, form) not in parents]
+            # An integrator first shows as a lag that is long beside the record.
+            slow = own.integrator or abs(base.model.pairs[channel].poles[0]) * record.longest < SLOW
+            forms = [form for form in forms if slow or not form.integrator]
             children = _PairSearch(base, channel).best_of(forms, max(price, critical(1)))
             found |= {_forms(model): (model, base.bic + loss) for model, loss in children}
             if children and children[0][1] < price:
                 fit = _settled(children[0][0])
                 found[_forms(fit.model)], best = (fit.model, fit.bic), min(best, fit, key=lambda each: each.bic)
         # A start at rest leaves more of the record to tell the forms apart. All the outputs would have to share it.
-        if len(prepared.plan.onsets) == 1 and "rest" in prepared.plan.starts[1:] and best.model.signals.starts:
+        if may_rest and best.model.signals.starts and (not turn or best is not parent):
             model = minimise(best.model.assuming(start="rest"), best.weighting, 0, WEAK)[0]
             best = min(best, _settled(model, best.weighting), key=lambda each: each.bic)
         noise = best.weighting.noise[0]
         described = request.process or (noise.parameters <= MOST_LAGS // 2 and noise.variance < 2 * arx)
         finished = best is parent and parents.issuperset(enumerate(_forms(best.model)))
-        if finished or (not described and noise.variance > CAUTION**4):
+        if finished or (turn and not described and noise.variance > CAUTION**4):
             break
     close = [
         each for each in found.values() if each[1] < best.bic + critical(1) and _forms(each[0]) != _forms(best.model)

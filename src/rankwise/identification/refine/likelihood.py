@@ -134,5 +134,5 @@ def _weakest(model: StateSpace, weighting: Weighting) -> list[complex]:
         return float(model.linear[part] @ solve_normal(covariance[part, part], model.linear[part]))
 
     blocks = sorted(model.sections.blocks, key=statistic)[:2]
-    poles = [complex(pole) for block in blocks for pole in np.linalg.eigvals(model.sections.A[block, block])]
+    poles = [complex(pole) for block in blocks for pole in model.sections.poles[block]]
     return [pole for pole in poles if pole.imag >= 0][:2]

@@ -112,7 +112,8 @@ class ScoreTest:
     def saturation(self) -> Iterator[tuple[int, float, float, Outcome]]:
         """Each input whose slope is lost past some level: its index, that level, the side as a sign, and the test."""
         for channel, u in enumerate(self.inputs[:MOST_TESTED]):
-            k = max(self.outputs, key=lambda k: self.through(channel, u)[k].std())
+            responses = self.through(channel, u)
+            k = self.outputs[int(np.argmax(responses[self.outputs].std(axis=1)))]
             shares = np.linspace(0.55, 0.9, 8)
             levels = {side: side * (np.min(side * u) + np.ptp(u) * shares) for side in (1.0, -1.0)}
             hinges = {
@@ -125,10 +126,9 @@ class ScoreTest:
                     self.test(k, np.array([row, hinges[-side][best[-side]]]), 2 * len(shares)) for row in hinges[side]
                 ]
                 best[side] = int(np.argmax([each.explained for each in trials]))
-            own = self.through(channel, u)[k]
             outcome = self.test(k, np.array([hinges[1.0][best[1.0]], hinges[-1.0][best[-1.0]]]), 2 * len(shares))
             # The linear model has the mean slope, and the slope between the limits is steeper by what the hinges lose.
-            known = np.vstack([own, np.ones(len(own))])
+            known = np.vstack([responses[k], np.ones(len(u))])
             bent = outcome.coefficients @ [hinges[side][best[side]] for side in best]
             inner = 1 - solve_normal(known @ known.T, known @ bent)[0]
             general = dict(self.nonlinearity)[k]
