@@ -36,6 +36,8 @@ class Result:
 
 def _brief(value: Any) -> str:
     if isinstance(value, np.ndarray):
+        if not value.ndim:
+            return _brief(value.item())
         if value.ndim == 1 and value.size <= 6:
             return f"[{', '.join(map(_brief, value.tolist()))}]"
         return f"<array {'x'.join(map(str, value.shape))}>"

@@ -44,10 +44,36 @@ def test_the_derivatives_are_those_of_the_response(name):
     np.testing.assert_allclose(products, rows @ rows.T, atol=1e-7 * np.abs(products).max())
 
 
+@pytest.mark.parametrize("full", [False, True])
+def test_outputs_that_are_weighted_alike_give_the_products_of_each(full):
+    rng = np.random.default_rng(0)
+    record = record_of(rng, 4, 3, (3000, 6000))
+    record.y[3, 100:120] = np.nan
+    poles, shapes = np.array([0.6 + 0.5j, 0.6 - 0.5j, 0.8]), rng.standard_normal((4, 3))
+    model = unfitted(poles, shapes, record.signals(Assumptions("free", (3, 0, 0), feedthrough=True)))
+    point = model.stepped(rng.standard_normal(len(model.linear))).linearised(full)
+    weighting = Weighting(
+        record, [Arma((0.8, -0.3), zero, size) for zero, size in ((0.5, 1), (0, 1), (0.5, 7), (0.5, 1))]
+    )
+    assert weighting.alike == [[0, 2], [1], [3]]
+    assert point.together is not None
+    expected = np.zeros((point.places[0][-1] + 1,) * 2)
+    for output, place in enumerate(point.places):
+        white = weighting.whitened(output, point.rows(output, slice(None)))
+        expected[np.ix_(place, place)] += white @ white.T
+    np.testing.assert_allclose(gram(point, weighting), expected, atol=1e-11 * expected.max())
+
+
+def test_whitening_goes_on_across_the_pieces_of_a_long_record():
+    noise, record = Arma((0.8, -0.3), 0.5, 4.0), record_of(np.random.default_rng(0), 1, 1, (20_000,))
+    expected = signal.lfilter(noise.denominator, [2.0, -1.0], record.y[0])
+    np.testing.assert_allclose(Weighting(record, [noise]).whitened(0, record.y)[0, 50:], expected[50:], atol=1e-12)
+
+
 @given(st.lists(st.floats(-0.95, 0.99), min_size=1, max_size=3), st.sampled_from([0.0, 0.5, 0.9]))
 def test_the_likelihood_is_that_of_the_stationary_process(reflections, zero):
     noise, record = Arma(tuple(reflections), zero, 0.3), record_of(np.random.default_rng(1), 1, 1, (50,))
-    a, b, c, d = signal.tf2ss(np.pad(noise.numerator, (0, len(reflections) - 1)), noise.denominator)
+    a, b, c, d = signal.tf2ss(np.pad([1.0, -zero], (0, len(reflections) - 1)), noise.denominator)
     states = linalg.solve_discrete_lyapunov(a, b @ b.T)
     later = [c @ np.linalg.matrix_power(a, k) @ (a @ states @ c.T + b @ d) for k in range(49)]
     covariance = linalg.toeplitz(np.ravel([c @ states @ c.T + d @ d, *later]))

@@ -61,3 +61,16 @@ def test_a_short_test_says_how_long_to_hold_in_the_log_s_time():
     fit = rw.identify(y, u, dt=2.0)
     assert fit.findings[0].code == "too_short"
     assert 22 < float(fit.findings[0].remedy.split()[4]) < 32 and "minutes" in fit.findings[0].remedy
+
+
+@pytest.mark.parametrize("rows", [np.s_[-30:], np.s_[100:104]])
+def test_filler_rows_in_arrays_are_named_until_they_are_cut_or_missing(rows):
+    rng = np.random.default_rng(0)
+    u = 5 + rng.standard_normal(400)
+    y = 25 + np.convolve(u - 5, 0.8 ** np.arange(60))[:400] + 0.05 * rng.standard_normal(400)
+    u[rows] = y[rows] = -1
+    fit = rw.identify(y, u)
+    assert "padding" in codes(fit)
+    assert fit.trust != "good"
+    u[rows] = y[rows] = np.nan
+    assert "padding" not in codes(rw.identify(y, u))

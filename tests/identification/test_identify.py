@@ -150,3 +150,15 @@ def test_the_benchmark_headline(shared):
 
     score = shared_tool("score")
     assert score.headline(score.score(score.PUBLISHED, score.with_rankwise)) <= 1.02
+
+
+def test_a_wide_record_gets_all_its_modes_and_its_own_initial_state():
+    rng = np.random.default_rng(0)
+    u, truth = rng.standard_normal((2000, 12)), np.zeros((2000, 12))
+    for pole in 0.9 * np.exp(1j * np.linspace(0.2, 2.5, 7)):
+        b, c = rng.standard_normal((2, 12, 2)) @ [1, 1j]
+        truth += np.outer(np.convolve(u @ b, np.append(0, pole ** np.arange(200)))[:2000], c).real
+    fit = rw.identify(truth + 0.1 * truth.std(axis=0) * rng.standard_normal(truth.shape), u)
+    assert (fit.order, fit.trust) == (14, "good")
+    # The least error is the noise times the root of the parameters over the values, which is 0.012.
+    assert fit.validate(truth, u).error < 0.015

@@ -115,3 +115,14 @@ def test_bad_input(options, words):
     y, u = bump(Plant(1.0, (10.0,)))
     with pytest.raises(rw.InputError, match=words):
         rw.identify_process(**{"y": y, "u": u} | options)
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_plant_that_settles_within_a_sample_has_its_gain_and_a_dead_time_within_that_sample(seed):
+    rng = np.random.default_rng(seed)
+    u = rng.standard_normal(300)
+    y = np.convolve(u, [0, 1, -0.1])[:300] + 0.1 * rng.standard_normal(300)
+    fit = rw.identify_process(y, u, form="P1D")
+    assert fit.trust == "good"
+    assert fit[0, 0].gain.value == pytest.approx(1, abs=0.03)
+    assert fit[0, 0].dead_time.value + fit[0, 0].dead_time.standard_error < 1

@@ -243,11 +243,11 @@ def test_a_start_of_another_size_is_refused():
 
 @pytest.mark.parametrize("u", [U, None])
 def test_the_path_gives_each_weight_its_solution_and_subspace(u):
-    inputs, weights = U[:, :0] if u is None else u, [0, 0.1, 1]
-    for point in weight_path([GAPPY], [inputs], 4, weights, [np.full(26, 2.0)]):
+    inputs, weights = U[:, :0] if u is None else u, [0.05, 0.5]
+    for point in weight_path([GAPPY], [inputs], 4, weights, 100):
         (x,) = point.outputs
-        best = rw.denoise(GAPPY, u, weight=point.weight / 2, block_rows=4).objective
-        assert objective(x, GAPPY, u, point.weight / 2, 4) == pytest.approx(best, rel=2e-2)
+        best = rw.denoise(GAPPY, u, weight=point.weight, block_rows=4).objective
+        assert objective(x, GAPPY, u, point.weight, 4) == pytest.approx(best, rel=2e-2)
         matrix = projected(x, u, 4)
         assert np.allclose(point.left * point.singular_values**2 @ point.left.T, matrix @ matrix.T)
 

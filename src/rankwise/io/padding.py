@@ -1,18 +1,13 @@
 """Rows that are no samples: they pad a logger's buffer, or stand in for readings that were lost."""
 
 import numpy as np
-import pandas as pd
 
 from rankwise.io.table import Table
 from rankwise.results import Array
-from rankwise.timing.resampling import is_stepwise
+from rankwise.timing.filler import filler
 
-# So many equal rows at the end, after a jump of so many of the least steps, may be padding.
-_PADDING_ROWS, _JUMP = 5, 10
-# Elsewhere the jump must be so many times the largest other step.
-_LEAP = 3
-# Steps that show a signal's resolution, and rows, spread over a column, that show whether it is a signal.
-_FEWEST_MOVES, _PROBED = 20, 2000
+# The rows, spread over a column, that show whether it is a signal.
+_PROBED = 2000
 
 
 def drop_padding(table: Table, time: int | None) -> None:
@@ -24,9 +19,14 @@ def drop_padding(table: Table, time: int | None) -> None:
     times = None if time is None else table.columns[time]
     if times is not None and times.dtype == float and _drop_zeros(table, times, signals):
         return
-    if times is None or times[-1] != times[-2]:  # else the grid drops the rows, as they repeat
-        with np.errstate(all="ignore"):
-            table.warnings += _filler_warnings(signals)
+    # Where the time repeats too, the grid drops the rows.
+    if (times is None or times[-1] != times[-2]) and (found := filler(signals)):
+        remedy = (
+            ", cut them off with --to"
+            if found.mark is None
+            else f" or mark lost samples, give --missing={found.mark:.10g}, or cut them off with --from and --to"
+        )
+        table.warnings.append(f"{found.description}; if they only pad the record{remedy}.")
 
 
 def is_idle(values: Array) -> bool:
@@ -50,43 +50,3 @@ def _drop_zeros(table: Table, times: Array, signals: list[Array]) -> bool:
         table.notes.append(f"Left out {left} rows of zeros that pad the record.")
         table.keep_rows(begin, end)
     return bool(left)
-
-
-def _filler_warnings(signals: list[Array]) -> list[str]:
-    """Of one row over and over at the end, or of rows anywhere in which every signal has jumped to the same value."""
-    if all((signal[-_PADDING_ROWS:] == signal[-1]).all() for signal in signals):
-        tail = min(int(np.argmax(signal[::-1] != signal[-1])) for signal in signals)
-        if any(_ends_abruptly(signal[: len(signal) - tail + 1]) for signal in signals):
-            values = ", ".join(dict.fromkeys(f"{signal[-1]:g}" for signal in signals))
-            return [f"The last {tail} rows all hold {values:.60}; if they only pad the record, cut them off with --to."]
-    first, *others = signals
-    if not others or not (alike := first == others[0]).any():
-        return []
-    for other in others[1:]:
-        alike &= first == other
-    if not alike.any() or alike.all():
-        return []
-    fill = float(pd.Series(first[alike]).mode()[0])
-    filled = alike & (first == fill)
-    if not any(_leaps(signal, filled) for signal in signals):
-        return []
-    return [
-        f"Every signal jumps to {fill:g} in {filled.sum()} of the rows; if they only pad the record or mark lost "
-        f"samples, give --missing={fill:.10g}, or cut them off with --from and --to."
-    ]
-
-
-def _ends_abruptly(values: Array) -> bool:
-    """Whether a signal that keeps moving ends in a usual step, well over its resolution, and so did not settle."""
-    steps = np.abs(np.diff(values))
-    moves = steps[steps > 0]
-    if len(moves) < _FEWEST_MOVES or is_stepwise(values):
-        return False
-    return bool(steps[-1] > max(_JUMP * moves.min(), np.median(moves) / _JUMP))
-
-
-def _leaps(values: Array, filled: Array) -> bool:
-    """Whether a signal that keeps moving enters and leaves the ``filled`` rows in steps far beyond any other."""
-    steps, edges = np.abs(np.diff(values)), filled[1:] != filled[:-1]
-    largest = np.fmax.reduce(steps[~edges], initial=0.0)
-    return not is_stepwise(values[~filled]) and bool(np.fmin.reduce(steps[edges]) > _LEAP * largest > 0)

@@ -31,10 +31,22 @@ class Estimates:
 
     def uncertainty(self) -> Uncertainty:
         model, base, step = self.model, realised(self.model), 1e-6
-        changes = [realised(model.stepped(step * each, limited=False), model).packed for each in self.directions]
+        changes = [
+            realised(model.stepped(step * each, limited=False), model).packed for each in self._smooth_directions()
+        ]
         deviations = (np.reshape(changes, (len(changes), *base.packed.shape)) - base.packed) / step
         rivals = (Rival(weight, *core_of(each, self.prepared, self.dt)) for weight, each in self.refined.rivals)
         return Uncertainty(in_user_units(deviations, len(base.A), self.prepared), tuple(rivals))
+
+    def _smooth_directions(self) -> Array:
+        """Without a sudden pair's dead time, if that is whole: a shorter one would make the response jump."""
+        directions, index = self.directions, len(self.model.linear) - 1
+        for pair in self.model.pairs if isinstance(self.model, Process) else ():
+            index += len(pair.nonlinear)
+            if pair.form.delay and pair.sudden and pair.delay == round(pair.delay):
+                own = directions[:, index]
+                directions = directions - np.outer(own, own @ directions) / (own @ own + 1e-300)
+        return directions
 
     @cached_property
     def _hidden_lags(self) -> Array:

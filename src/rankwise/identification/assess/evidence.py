@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from rankwise.identification.estimation.least_squares import response
+from rankwise.identification.estimation.process_pair import SETTLING
 from rankwise.identification.estimation.record import Record
 from rankwise.identification.estimation.significance import critical
 from rankwise.identification.prepare.plan import Prepared
@@ -18,8 +19,6 @@ from rankwise.identification.result.plant import Plant
 from rankwise.measurements import Measurements
 from rankwise.results import Array
 
-# A step response has settled after this many time constants.
-SETTLING = 4.0
 # An effect matters to an engineer from this share of an output's spread, and spoils a model from twice that.
 MATTERS = 0.05
 # A step response is vague from this relative standard error, so that a good one is seldom off by a quarter.

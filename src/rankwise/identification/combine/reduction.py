@@ -96,7 +96,25 @@ def reductions(
         stalled = len(ladder) > span + 1 and min(distances[-span:]) > 0.8 * distances[-span - 1]
         if request.order is None and distances[-1] <= (NEAR if stalled else 1):
             break
+    # Not every order is proposed, so after a leap to the average the last model may hold modes that it does not need.
+    leapt = request.order is None and len(ladder) > 1 and ladder[-1].distance <= 1 and ladder[-2].distance > NEAR
+    while leapt and below.order - 1 not in (-1, 0, *prepared.plan.orders):
+        model, reduced = reducer([_pruned(below)], NEAR)
+        if reduced.distance > 1:
+            break
+        assert isinstance(model, StateSpace)
+        below, ladder = model, [*(each for each in ladder if each.model.order != model.order), reduced]
     return ladder + found
+
+
+def _pruned(model: StateSpace) -> StateSpace:
+    """Without the real pole or the complex pair that adds least to the response."""
+    poles, vectors = np.linalg.eig(model.sections.A)
+    shapes = model.signals.axes.T @ model.sections.C @ vectors
+    sizes = np.linalg.norm(shapes, axis=0) * (np.linalg.pinv(vectors) @ model.states()).std(axis=1)
+    least = poles[np.argmin(sizes)]
+    kept = (poles != least) & (poles != least.conjugate())
+    return unfitted(poles[kept], shapes[:, kept], model.signals)
 
 
 def _grown(below: StateSpace, order: int, mean: Average) -> list[StateSpace]:

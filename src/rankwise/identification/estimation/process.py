@@ -12,9 +12,9 @@ import numpy as np
 
 from rankwise.identification.estimation.filters import lagged, propagated
 from rankwise.identification.estimation.least_squares import Linearisation
+from rankwise.identification.estimation.prior import PRECISION, START
 from rankwise.identification.estimation.process_pair import Pair, bounds
 from rankwise.identification.estimation.record import Record, Signals
-from rankwise.identification.estimation.state_space import PRECISION, START
 from rankwise.results import Array
 
 # A lag counts as this much of a parameter. A real plant always has one more than can be seen, and leaving it out shifts
@@ -116,12 +116,16 @@ class Process(NamedTuple):
             tables.append(table)
             places.append(np.array([*place, *range(seconds[low], seconds[high]), seconds[-1]]))
         prior = PRECISION * np.concatenate([*sizes, [1.0] * self.D.size])
-        # The logarithm of a time constant that the record says nothing of is still known to a few units, and a dead
-        # time to the length of the record.
-        late = signals.record.longest**-2.0
-        vague = [each for pair in self.pairs for each in [PRECISION] * pair.form.lags + [late] * pair.form.delay]
-        curvature = (lambda _: np.diag(vague)) if full else None
+        curvature = self._vague if full else None
         return Linearisation(lambda output, samples: tables[output][:, samples], places, prior, curvature)
+
+    def _vague(self, _: Array) -> Array:
+        """The precision that is left where the record says nothing of a time constant's logarithm or a dead time."""
+        precisions = []
+        for pair in self.pairs:
+            late = 12.0 if pair.sudden else self.signals.record.longest**-2.0
+            precisions += [PRECISION] * pair.form.lags + [late] * pair.form.delay
+        return np.diag(precisions)
 
 
 def _states(pair: Pair, a: Array, b: Array, drive: Array, signals: Signals) -> Array:

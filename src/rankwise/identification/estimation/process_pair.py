@@ -17,6 +17,8 @@ from rankwise.results import Array
 
 # A lag of this share of a sample has settled to rounding by the next, and the least damping ratio is its square.
 SHORTEST = 0.03
+# A response has settled after this many time constants.
+SETTLING = 4.0
 _TAYLOR = np.reshape([1 / math.factorial(power) for power in range(16)], (4, 4))
 
 
@@ -84,6 +86,11 @@ class Pair(NamedTuple):
             root = sizes[1] + cmath.sqrt(sizes[1] * sizes[1] - 1)
             poles += [-1 / (root * sizes[0]), -root / sizes[0]]
         return sorted(poles, key=lambda pole: (-pole.real, -pole.imag))
+
+    @property
+    def sudden(self) -> bool:
+        """Whether it settles within a sample, so that the samples can't show the fraction of its dead time."""
+        return not self.form.integrator and self.poles[0].real < -SETTLING
 
     def sampled(self, nonlinear: Array, whole: int) -> tuple[Array, Array, Array]:
         """``A``, and ``B`` and ``D`` for each term of the numerator, behind ``whole`` samples of delay.

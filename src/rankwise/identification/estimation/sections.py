@@ -55,7 +55,7 @@ def from_poles(poles: Array, shapes: Array, radius: float) -> Sections:
     turned = rows * np.exp(-0.5j * np.angle(np.vecdot(rows.conj(), rows)))[:, None]
     parts: list[tuple[list[list[float]], list[Array]]] = []
     real: list[tuple[float, Array]] = []
-    for k, pole in enumerate(poles.tolist()):
+    for k, pole in enumerate(map(complex, poles)):
         if pole.imag > 0:
             parts.append(
                 ([[pole.real, 1.0], [-(pole.imag**2), pole.real]], [turned[k].real, turned[k].imag / pole.imag])
@@ -64,15 +64,15 @@ def from_poles(poles: Array, shapes: Array, radius: float) -> Sections:
             real.append((pole.real, rows[k].real))
     real.sort(key=lambda each: each[0])
     while real:
-        pole, shape = real.pop()
-        cosine = shape @ real[-1][1] if real else 0.0
-        if pole < 1 and abs(cosine) > CLOSE and pole - real[-1][0] < CLOSE * (1 - real[-1][0]):
+        top, shape = real.pop()
+        cosine = float(shape @ real[-1][1]) if real else 0.0
+        if top < 1 and abs(cosine) > CLOSE and top - real[-1][0] < CLOSE * (1 - real[-1][0]):
             other, second = real.pop()
-            centre, half, second = (pole + other) / 2, (pole - other) / 2, second * np.sign(cosine)
+            centre, half, second = (top + other) / 2, (top - other) / 2, second * np.sign(cosine)
             skew = (shape - second) / (2 * max(half, 1e-6 * (1 - centre)))
             parts.append(([[centre, 1.0], [half**2, centre]], [(shape + second) / 2, skew]))
         else:
-            parts.append(([[pole]], [shape]))
+            parts.append(([[top]], [shape]))
     a, c = np.zeros((len(poles), len(poles))), np.zeros((len(shapes), len(poles)))
     blocks: list[slice] = []
     for block, columns in parts:

@@ -11,15 +11,12 @@ import numpy as np
 
 from rankwise.identification.estimation.filters import lagged
 from rankwise.identification.estimation.least_squares import Linearisation
+from rankwise.identification.estimation.prior import PRECISION, gauge, linear_prior
 from rankwise.identification.estimation.record import Record, Signals
 from rankwise.identification.estimation.sections import Sections, breaches, filtered, from_poles, modal, moved
 from rankwise.identification.estimation.weighting import Weighting
 from rankwise.results import Array
 
-# The prior: no mode, feedthrough or offset is expected to move the outputs by more than twice their spread.
-PRECISION = 0.25
-# An initial transient is expected to be smaller than that, by this factor in variance.
-START = 6.0
 # From this many products for each output, it pays to take those of several outputs together.
 _JOINT = 3e5
 
@@ -42,7 +39,7 @@ class StateSpace(NamedTuple):
 
     @property
     def parameters(self) -> int:
-        integrators = self.sections.A.diagonal().tolist().count(1.0)
+        integrators: int = self.sections.A.diagonal().tolist().count(1.0)
         delays = sum(map(bool, self.signals.assumptions.delay))
         return self.B.size + self.sections.C.size + self.D.size - integrators + delays
 
@@ -140,8 +137,9 @@ class StateSpace(NamedTuple):
                     part = part.T
                 yield part * (weighting.noise[group[0]].variance / weighting.noise[output].variance)
 
-        prior, gauge = self._prior(responses, turned_c), partial(_gauge, self.sections) if full else None
-        return Linearisation(rows, places, prior, gauge, together if (order * drives) ** 2 * samples > _JOINT else None)
+        prior = np.concatenate([linear_prior(self.sections, responses, signals.starts), [PRECISION] * self.D.size])
+        curvature, joint = partial(gauge, self.sections) if full else None, self.B.size**2 * samples > _JOINT
+        return Linearisation(rows, places, prior, curvature, together if joint else None)
 
     def _by_pole(self, responses: Array) -> tuple[Array, Array]:
         """The states, and each output's derivatives by the parameters of the poles."""
@@ -161,60 +159,6 @@ class StateSpace(NamedTuple):
                     by_pole[:, k] += turned_c[:, block] @ twice[1]
                     by_pole[:, k + 1] = c[:, k + 1, None] * twice[0, 0] + turned_c[:, k + 1, None] * twice[1, 0]
         return states, by_pole
-
-    def _prior(self, responses: Array, turned_c: Array) -> Array:
-        """A mode's size is its mean square on this record plus that under white noise.
-
-        So neither a slow mode nor one that the input barely excites can grow unchecked.
-        """
-        (order, drives, samples), (a, c, blocks) = responses.shape, self.sections
-        # For each state: the products of its section's two responses, to each drive and then to white noise.
-        products, decay = np.zeros((order, 3, drives + 1)), np.empty(order)
-        squares = np.vecdot(responses, responses) / samples
-        for block in blocks:
-            k, pair = block.start, block.stop - block.start == 2
-            products[block, 0, :-1] = squares[k]
-            if pair:
-                products[block, 1:, :-1] = np.vecdot(responses[k], responses[k + 1]) / samples, squares[k + 1]
-            products[block, :, -1], decay[block] = _under_white_noise(
-                a.item(k, k), a.item(k + 1, k) if pair else None, samples
-            )
-        weights = np.array([c * c, 2 * c * turned_c, turned_c * turned_c]).sum(axis=1).T / len(c)
-        sizes = (weights[:, None] @ products)[:, 0]
-        energy, white, starts = sizes[:, :-1], sizes[:, -1:], slice(drives - self.signals.starts, drives)
-        precision = energy + white
-        precision[:, starts] = START * np.maximum(energy[:, starts], white * decay[:, None])
-        return PRECISION * np.concatenate([precision.ravel(), [1.0] * self.D.size])
-
-
-def _under_white_noise(centre: float, q: float | None, samples: int) -> tuple[tuple[float, float, float], float]:
-    """The covariances of the rows that ``filtered`` gives for white noise, with poles kept a record away from 1.
-
-    Also the share of the free response's energy that its first sample holds. ``q`` is ``None`` for a single pole.
-    """
-    squared = centre * centre - q if q and q < 0 else (abs(centre) + (q or 0.0) ** 0.5) ** 2
-    decay, shrink = max(1 - squared, 1 / samples), 1 - 0.5 / samples
-    centre *= shrink
-    if q is None:
-        return (1 / (1 - centre**2), 0.0, 0.0), decay
-    q *= shrink**2
-    second = centre**2 - q
-    variance = (1 + second) / ((1 - second) * ((1 - centre) ** 2 - q) * ((1 + centre) ** 2 - q) or 1e-300)
-    cross = variance * centre * (1 - second) / (1 + second)
-    return (max(variance * (1 - centre**2) - 2 * centre * cross, 1.0), cross, variance), decay
-
-
-def _gauge(sections: Sections, diagonal: Array) -> Array:
-    """A penalty on the changes of ``C`` that only change the basis of the states, and so would evade the prior."""
-    order, turned = sections.order, sections.C @ sections.twist
-    directions = np.zeros((order, 1 + len(sections.C), order))
-    for block in sections.blocks:
-        directions[block.start, 1:, block] = sections.C[:, block]
-        if block.stop - block.start == 2:
-            directions[block.start + 1, 1:, block] = turned[:, block]
-    flat = directions.reshape(order, -1)
-    weighted = flat * diagonal
-    return np.asarray(100 * weighted.T @ (weighted / (np.vecdot(weighted, flat)[:, None] + 1e-300)))
 
 
 @cache

@@ -48,7 +48,7 @@ class Weighting:
         noise = self.noise[output]
         taps = noise.denominator / noise.variance**0.5
         for pieces in self.record.pieces[output]:
-            before, last = None, 0.0
+            before, last = None, np.zeros(1)
             for samples, kept in pieces:
                 part = rows(samples) if kept is None else rows(samples)[:, kept]
                 if not noise.parameters:

@@ -28,8 +28,6 @@ USUAL = 0.03
 NOISES = (Arma(), Arma((0.7,)), Arma((0.9,)), Arma((0.98,)), Arma((0.98,), 0.65))
 # Cost budget: the most regressors of all the outputs together.
 MOST_REGRESSORS = 1000
-# Cost budget: MacKay's updates.
-ROUNDS = 5
 
 
 class Kernel(NamedTuple):
@@ -113,7 +111,7 @@ def _posteriors(weighting: Weighting, table: Array, groups: Array) -> tuple[list
 
 def _posterior(products: Array, right: Array, total: float, groups: Array, count: int) -> tuple[Array, float]:
     variances, noise = np.ones(groups[-1] + 1), USUAL * total / count + 1e-12
-    for _ in range(ROUNDS):
+    for _ in range(5):
         prior, matrix = variances[groups], products / noise
         matrix.flat[:: len(matrix) + 1] += 1 / prior + 1e-12 * matrix.diagonal()
         factor = linalg.lapack.dpotrf(matrix, lower=True, clean=True)[0]

@@ -13,8 +13,8 @@ from rankwise.realization.path import weight_path
 
 # From barely touching the data to leaving only the dominant modes, per root of the number of samples.
 WEIGHTS = (0.003, 0.03, 0.2)
-STEPS = 4
-ROWS = 90
+# Cost budget: the steps of the solver at each weight. The subspace settles long before the outputs do.
+STEPS = 8
 
 
 def propose(prepared: Prepared) -> Iterator[StateSpace]:
@@ -25,8 +25,7 @@ def propose(prepared: Prepared) -> Iterator[StateSpace]:
         LONGEST_HORIZON,
         record.samples // (outputs + inputs + 2),
         record.longest // 2,
-        4 * LONGEST_HORIZON // outputs,
-        ROWS // max(inputs, 1),
+        4 * LONGEST_HORIZON // max(outputs, inputs),
     )
     spans = [span for span in record.spans if span.stop - span.start > rows]
     if rows < 2 or record.samples > FEWEST:

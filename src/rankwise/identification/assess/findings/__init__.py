@@ -7,6 +7,7 @@ from rankwise.identification.assess.evidence import Evidence
 from rankwise.identification.result.findings import TRUST, Finding
 
 _MODULES = (
+    "padding",
     "unstable",
     "feedback",
     "no_effect",
