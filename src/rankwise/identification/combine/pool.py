@@ -98,7 +98,8 @@ def _variants(plan: Plan, pilot: StateSpace, weighting: Weighting) -> list[dict[
 
     def holds(**change: Any) -> bool:
         """Whether the errors stay small enough for the score to give such a candidate any weight."""
-        return minimise(minimise(pilot.assuming(**change), weighting, 0)[0], weighting, 1)[1] < 2 * cost
+        model, after = minimise(pilot.assuming(**change), weighting, 0)
+        return after < 2 * cost or minimise(model, weighting, 1)[1] < 2 * cost
 
     # An assumption that holds saves the parameters that extrapolate worst, so it gets twice the turns.
     assumed = [start for start in plan.starts[1:] if holds(start=start)]

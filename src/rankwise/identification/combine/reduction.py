@@ -56,8 +56,11 @@ class Reducer:
         self._allowed = TOLERANCE * uncertain + TOLERANCE**2 * mean.noise[:, None] + ROUNDING
         self._weighting = _ByTolerance(mean.probe, self._allowed)
 
-    def __call__(self, starts: Sequence[Model], worthwhile: float = np.inf) -> tuple[Model, Reduced]:
-        """The best of these starts, with its poles improved unless its distance is past ``worthwhile``."""
+    def __call__(self, starts: Sequence[Model], worthwhile: float = np.inf) -> tuple[Model, Array, Reduced]:
+        """The best of these starts, with its poles improved unless its distance is past ``worthwhile``.
+
+        Returns the model of the probe, what it misses of the average there, and the same model of the record.
+        """
         # The prior is weak enough to leave the fit to the average, yet a mode that the probe can't see stays small.
         fits = [minimise(start, self._weighting, 0, TOLERANCE**3) for start in starts]
         (model, cost), before = min(fits, key=lambda fit: fit[1]), np.inf
@@ -65,10 +68,11 @@ class Reducer:
         while 0.5 < cost < min((0.85 if cost < NEAR else 0.7) * before, worthwhile):
             before = cost
             model, cost = minimise(model, self._weighting, 3, TOLERANCE**3, cost / 30)
-        departure = (response(model) - self._mean.probe.y) ** 2
-        distance = float(np.nanmean(departure / self._allowed))
-        error = self._mean.error + np.nanmean(departure[:, : self._record.samples], axis=1)
-        return model, Reduced(model.on(self._record), distance, error)
+        probe, samples = self._mean.probe, self._record.samples
+        missed = np.where(probe.seen, probe.y - response(model), 0.0)
+        distance = float(np.vdot(missed, missed / self._allowed)) / probe.values
+        error = self._mean.error + (missed[:, :samples] ** 2).sum(axis=1) / probe.seen[:, :samples].sum(axis=1)
+        return model, missed, Reduced(model.on(self._record), distance, error)
 
 
 def reductions(
@@ -79,16 +83,17 @@ def reductions(
     ranked = sorted(pool, key=lambda each: each.score)
     feedthrough = any(each.model.signals.assumptions.feedthrough for each in ranked[:3])
     signals = mean.probe.signals(prepared.plan.assumptions._replace(feedthrough=feedthrough))
-    found = [reducer([model.on(mean.probe)])[1] for model in processes[: None if request.process else 1]]
+    found = [reducer([model.on(mean.probe)])[2] for model in processes[: None if request.process else 1]]
     below, ladder, most = static(signals), [], prepared.request.order or max(each.model.order for each in pool)
+    missed = np.nan_to_num(mean.probe.y)
     for order in sorted({*range(min(most, 10) + 1), *(order for order in prepared.plan.orders if order <= most)}):
         starts = [each.model for each in ranked if each.model.order == order][:2]
-        starts = [unfitted(*model.modes(), signals) for model in starts] + _grown(below, order, mean)
+        starts = [unfitted(*model.modes(), signals) for model in starts] + _grown(below, order, missed)
         own = min((each.own.mean() for each in pool if each.model.order == order), default=0)
         # If the best candidate of this order misses the record by far, no model of it will follow the average.
         hopeless = own > 3 * mean.error.mean() and request.order is request.max_order is None
         if starts:
-            model, reduced = reducer(starts[: 1 if hopeless else None], 0 if hopeless else np.inf)
+            model, missed, reduced = reducer(starts[: 1 if hopeless else None], 0 if hopeless else np.inf)
             below = model if isinstance(model, StateSpace) else below
             ladder.append(reduced)
         # Each output may need a state of its own before the distance falls again.
@@ -99,7 +104,7 @@ def reductions(
     # Not every order is proposed, so after a leap to the average the last model may hold modes that it does not need.
     leapt = request.order is None and len(ladder) > 1 and ladder[-1].distance <= 1 and ladder[-2].distance > NEAR
     while leapt and below.order - 1 not in (-1, 0, *prepared.plan.orders):
-        model, reduced = reducer([_pruned(below)], NEAR)
+        model, _, reduced = reducer([_pruned(below)], NEAR)
         if reduced.distance > 1:
             break
         assert isinstance(model, StateSpace)
@@ -117,11 +122,10 @@ def _pruned(model: StateSpace) -> StateSpace:
     return unfitted(poles[kept], shapes[:, kept], model.signals)
 
 
-def _grown(below: StateSpace, order: int, mean: Average) -> list[StateSpace]:
+def _grown(below: StateSpace, order: int, missed: Array) -> list[StateSpace]:
     """The model of the order below, with a pole in the direction and at the time scale of what it misses."""
     if order != below.order + 1:
         return []
-    missed = np.nan_to_num(mean.probe.y - response(below))
     direction, (poles, shapes) = np.linalg.eigh(missed @ missed.T)[1][:, -1:], below.modes()
     pole = np.exp(-2 / correlation_time(direction[:, 0] @ missed))
     return [unfitted(np.append(poles, pole), np.hstack([shapes, direction]), below.signals)]

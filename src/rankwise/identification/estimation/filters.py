@@ -30,6 +30,16 @@ def lagged(signals: Array, spans: Sequence[slice]) -> Array:
     return late
 
 
+def held_back(signals: Array, lag: int, spans: Sequence[slice]) -> Array:
+    """Each row this many samples later, with each span's first value standing in for the time before it."""
+    late = np.empty_like(signals)
+    for span in spans:
+        held = min(span.start + lag, span.stop)
+        late[..., span.start : held] = signals[..., span.start, None]
+        late[..., held : span.stop] = signals[..., span.start : span.start + span.stop - held]
+    return late
+
+
 def convolved(taps: Array, rows: Array, before: Array | None = None) -> Array:
     """Each row through a moving average. ``before`` holds the ``len(taps) - 1`` samples that precede the rows."""
     lags = len(taps) - 1

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rankwise.identification.estimation.filters import lagged, propagated
+from rankwise.identification.estimation.filters import held_back, lagged, propagated
 from rankwise.identification.estimation.least_squares import Linearisation
 from rankwise.identification.estimation.prior import PRECISION, START
 from rankwise.identification.estimation.process_pair import Pair, bounds
@@ -91,7 +91,10 @@ class Process(NamedTuple):
             # At a whole number of samples the derivative is one-sided, and only a longer dead time is always allowed.
             jumps = pair.form.zero and pair.form.order == 1
             whole = math.ceil(pair.delay) if jumps else int(pair.delay + 1)
-            u = signals.record.delayed(index % inputs, whole) - signals.u_level[index % inputs]
+            u = (
+                held_back(signals.record.u[index % inputs], whole, signals.record.spans)
+                - signals.u_level[index % inputs]
+            )
             yield pair, whole, u, np.concatenate([lagged(u[None], signals.record.spans), signals.drive[inputs:]])
 
     def fitted(self) -> Array:
@@ -145,8 +148,9 @@ def _derivatives(pair: Pair, whole: int, u: Array, drive: Array, signals: Signal
     through = propagated(a[0].real.T, pushed, spans)
     by_numerator = b[0].real.T @ through[0].T + d[0].real[:, None] * u
     by_start = through[1:].transpose(2, 0, 1).reshape(-1, len(u))
-    linear = np.concatenate([by_numerator, by_start])
-    sizes = np.concatenate([np.vecdot(by_numerator, by_numerator) / len(u), START * (by_start**2).max(axis=1)])
+    linear = np.ascontiguousarray(np.concatenate([by_numerator, by_start]))
+    sizes = START * (linear * linear).max(axis=1)
+    sizes[: len(by_numerator)] = np.vecdot(by_numerator, by_numerator) / len(u)
     if not count:
         return linear, linear[:0], sizes
     before = lagged(_states(pair, a[0].real, b[0].real, drive, signals).T, spans)

@@ -149,7 +149,7 @@ def _exponential(matrices: Array) -> Array:
     powers[2] = powers[1] @ powers[1]
     powers[3], fourth = powers[2] @ powers[1:3]
     # Paterson and Stockmeyer's scheme: Horner's rule in the fourth power.
-    *cubics, total = (_TAYLOR @ powers.reshape(4, -1)).reshape(powers.shape)
+    *cubics, total = (_TAYLOR @ powers.reshape(4, -1).view(float)).view(powers.dtype).reshape(powers.shape)
     for cubic in reversed(cubics):
         total = cubic + total @ fourth
     for _ in range(squarings):

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rankwise.identification.estimation.filters import PIECE, lagged
+from rankwise.identification.estimation.filters import PIECE, held_back, lagged
 from rankwise.measurements import interpolated
 from rankwise.results import Array
 
@@ -112,21 +112,11 @@ class Record:
     def inputs(self, indices: list[int]) -> "Record":
         return replace(self, u=self.u[indices], u_zero=self.u_zero[indices])
 
-    def delayed(self, channel: int, delay: int) -> Array:
-        """One input held back, with its first value standing in for the time before each experiment."""
-        row = self.u[channel]
-        late = np.empty(self.samples)
-        for span in self.spans:
-            held = min(span.start + delay, span.stop)
-            late[span.start : held], late[held : span.stop] = (
-                row[span.start],
-                row[span.start : span.start + span.stop - held],
-            )
-        return late
-
     def aligned(self, delay: Sequence[int]) -> "Record":
         """With each input held back by its dead time."""
-        return replace(self, u=np.array([self.delayed(*pair) for pair in enumerate(delay)])) if any(delay) else self
+        if not any(delay):
+            return self
+        return replace(self, u=np.array([held_back(*pair, self.spans) for pair in zip(self.u, delay, strict=True)]))
 
     def filled(self) -> "Record":
         """With straight lines across the gaps in the outputs."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rankwise.identification.estimation.filters import PIECE
+from rankwise.identification.estimation.filters import PIECE, held_back
 from rankwise.identification.estimation.record import Record
 from rankwise.results import Array
 
@@ -28,8 +28,7 @@ def lag_covariance(signals: Array, spans: Sequence[slice], lags: int) -> tuple[A
 
 def lags_of(record: Record, signals: Array, lags: Sequence[int]) -> Array:
     """The rows of ``signals`` at the first lag, then at the next. Each experiment's first value precedes it."""
-    times = np.arange(record.samples)
-    return np.vstack([signals[:0], *(signals[:, times - np.minimum(record.elapsed, lag)] for lag in lags)])
+    return np.concatenate([signals[:0], *(held_back(signals, lag, record.spans) for lag in lags)])
 
 
 def unexplained(target: Array, regressors: Array, used: Array | slice = np.s_[:]) -> Array:

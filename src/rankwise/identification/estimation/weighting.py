@@ -92,6 +92,8 @@ def prediction_weighting(record: Record, residual: Array, near: Weighting | None
 
 def dithered(rows: Array, share: Array | float) -> Array:
     """With white noise added of this share of each row's spread, the same in every run."""
+    if not np.any(share):
+        return rows
     spread = np.sqrt(np.nanmean(rows**2, axis=1, keepdims=True))
     return np.asarray(rows + share * spread * np.random.default_rng(0).standard_normal(rows.shape))
 

@@ -114,17 +114,20 @@ def _scan(record: Record, y: Array, known: Array, used: Array, moves: Array, lon
         return np.asarray(fft.rfft(spread))
 
     fixed, mask, (first, second) = spectrum(np.vstack([basis, left])), spectrum(used[None]), np.triu_indices(TERMS)
-    costs, price, total = [], np.log(count), left @ left + 1e-14 * count
+    price, total, products, right = np.log(count), left @ left + 1e-14 * count, [], []
     for time_constant in grid:
         terms = _terms(record, moves, time_constant)
-        cross = fft.irfft(fixed * spectrum(terms).conj()[:, None], size)[..., : longest + 1].transpose(2, 0, 1)
-        products = np.empty((longest + 1, TERMS, TERMS))
-        own = fft.irfft(mask * spectrum(terms[first] * terms[second]).conj(), size)[:, : longest + 1].T
-        products[:, first, second] = products[:, second, first] = own
-        products -= cross[..., :-1] @ cross[..., :-1].swapaxes(1, 2)
-        explained = _nested(products + 1e-11 * np.diag(np.vecdot(terms, terms) + 1), cross[..., -1])
-        fits = count * np.log(np.maximum(1 - explained / total, 1e-10)) + price * np.arange(1, TERMS + 1)
-        costs.append(fits.min(axis=1))
+        spectra = spectrum(np.concatenate([terms, terms[first] * terms[second]])).conj()
+        cross = fft.irfft(fixed * spectra[:TERMS, None], size)[..., : longest + 1]
+        own = fft.irfft(mask * spectra[TERMS:], size)[:, : longest + 1]
+        own -= [np.einsum("ks,ks->s", cross[i, :-1], cross[j, :-1]) for i, j in zip(first, second, strict=True)]
+        own[first == second] += 1e-11 * (np.vecdot(terms, terms)[:, None] + 1)
+        products.append(own)
+        right.append(cross[:, -1].copy())
+    stacked = np.empty((TERMS, TERMS, len(grid), longest + 1))
+    stacked[first, second] = stacked[second, first] = np.stack(products, axis=1)
+    shares = _nested(stacked, np.stack(right, axis=1)) / total
+    costs = np.min(count * np.log(np.maximum(1 - shares, 1e-10)) + price * np.arange(1, TERMS + 1)[:, None, None], 0)
     # A longer dead time is a rarer one, and there are more of them to fit the noise by chance.
     cost = np.min(costs, axis=0) + 2 * np.log1p(np.arange(longest + 1))
     best = int(np.argmin(cost))
@@ -132,17 +135,20 @@ def _scan(record: Record, y: Array, known: Array, used: Array, moves: Array, lon
         shortest = 0
     else:
         shortest = int(np.flatnonzero(cost[: best + 1] > cost[best] + critical(1))[-1]) + 1
-    onset = Onset(best, float(grid[np.argmin(np.array(costs)[:, best])]))
+    onset = Onset(best, float(grid[np.argmin(costs[:, best])]))
     return Scan(onset, shortest, bool(cost[best] < -critical(TERMS, len(record.y) * len(record.u) * len(grid))))
 
 
 def _nested(products: Array, right: Array) -> Array:
-    """The sum of squares that the first term explains, then the first two, and so on, for a stack of regressions."""
-    products, right, gains = products.copy(), right.copy(), []
-    for k in range(right.shape[1]):
-        pivot = np.where(products[:, k, k] > 0, products[:, k, k], np.inf)
-        gains.append(right[:, k] ** 2 / pivot)
-        share = products[:, :, k] / pivot[:, None]
-        right -= share * right[:, k, None]
-        products -= share[:, :, None] * products[:, None, k]
-    return np.asarray(np.cumsum(gains, axis=0).T)
+    """The sum of squares that the first term explains, then the first two, and so on.
+
+    The regressions are stacked along the last axes, and both arguments are overwritten.
+    """
+    gains = []
+    for k in range(len(right)):
+        pivot = np.where(products[k, k] > 0, products[k, k], np.inf)
+        gains.append(right[k] ** 2 / pivot)
+        share = products[k + 1 :, k] / pivot
+        right[k + 1 :] -= share * right[k]
+        products[k + 1 :, k + 1 :] -= share[:, None] * products[k, k + 1 :]
+    return np.asarray(np.cumsum(gains, axis=0))

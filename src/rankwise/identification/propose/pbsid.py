@@ -35,9 +35,9 @@ def _predictors(prepared: Prepared, to_state: Array, scatter: Array, count: int)
     found = [from_states(to_state[:order], scatter, outputs) for order in orders]
     price = (2 * outputs + len(record.u)) * np.log(max(count, 2))
     found.sort(key=lambda each: count * np.linalg.slogdet(each.innovations)[1] + price * len(each.A))
-    for each in found[:3]:
-        if np.abs(np.linalg.eigvals(each.A)).max() > 1 + GROWTH / record.longest:
-            yield predictor(prepared, each)
+    # An unstable plant shows in each of the best, and noise makes a pole of one or another stray outside.
+    if all(np.abs(np.linalg.eigvals(each.A)).max() > 1 + GROWTH / record.longest for each in found[:3]):
+        yield from (predictor(prepared, each) for each in found[:3])
 
 
 def _states(scatter: Array, count: int, outputs: int, past: int) -> Array:

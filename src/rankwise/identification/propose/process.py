@@ -73,7 +73,9 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
             children = PairSearch(base, channel).best_of(forms, max(price, critical(1)))
             found |= {_forms(model): (model, base.bic + loss) for model, loss in children}
             if children and children[0][1] < price:
-                fit = _settled(children[0][0])
+                # A child that fits about as well as its parent has about the same noise.
+                model, loss = children[0]
+                fit = _settled(model, best.weighting if base is best and loss > -critical(1) else None)
                 found[_forms(fit.model)], best = (fit.model, fit.bic), min(best, fit, key=lambda each: each.bic)
         # A start at rest leaves more of the record to tell the forms apart. All the outputs would have to share it.
         if may_rest and best.model.signals.starts and (not turn or best is not parent):

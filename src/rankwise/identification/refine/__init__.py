@@ -12,7 +12,7 @@ from rankwise.identification.estimation.process import Process
 from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.state_space import static
 from rankwise.identification.prepare.plan import Prepared
-from rankwise.identification.refine.choice import PRECISE, holds, plausible, steady_fit, too_coloured
+from rankwise.identification.refine.choice import PRECISE, curved, holds, plausible, steady_fit, too_coloured
 from rankwise.identification.refine.covariance import covariance_of
 from rankwise.identification.refine.likelihood import family_fits, started
 from rankwise.identification.refine.promotion import allowed, promoted
@@ -48,9 +48,11 @@ def refine(combined: Combined) -> Refined:
         # The inputs have an effect that needs more states, so noise may well fit better than the few that are allowed.
         constant = []
     tests, driven = _tests(steady), bool(len(prepared.whole.u))
-    fits = family_fits([promoted(model, prepared) for model in combined.processes], prepared)
     # A gain, lags and a dead time are searched for, so an effect of the inputs must clear a test besides BIC.
     no_effect = _least(constant) - critical(4)
+    bent = tests is not None and not request.process and curved(tests, 2)
+    processes = [promoted(model, prepared) for model in combined.processes]
+    fits = family_fits(processes, prepared, futile=lambda fit: bent and fit.bic < no_effect)
     # The general fits are needed if one may be the answer, or to show that the inputs have an effect.
     needed = tests is None or combined.average.noise.max() < PRECISE or no_effect < _least([*fits, steady])
     if not request.process and (needed or (tests and plausible(tests, 2 + 2 * prepared.plan.feedback))):

@@ -53,6 +53,11 @@ def plausible(tests: ScoreTest, slack: float = 1.0) -> bool:
     return tests.heavy_tails < slack and all(outcome.ratio < slack for _, outcome in tests.nonlinearity)
 
 
+def curved(tests: ScoreTest, slack: float = 1.0) -> bool:
+    """Whether a curve shows in the residuals, and is large enough to rule out a process model."""
+    return any(each.ratio >= slack and each.effect >= slack * 2 * PRECISE**0.5 for _, each in tests.nonlinearity)
+
+
 def too_coloured(fit: Fit[Model], combined: Combined) -> bool:
     """Whether the noise is not simple, on a record where no better fit would change that."""
     noisy = len(combined.prepared.whole.u) > 0 and combined.average.noise.max() >= PRECISE
@@ -77,6 +82,6 @@ def holds(fit: Fit[Model], tests: ScoreTest | None, steady: Fit[Model], combined
     if isinstance(model, Process):
         # Quantisation upsets the tests, but where the residual is small nothing that they find can matter much.
         small = own.max() < PRECISE**0.5
-        linear = all(each.ratio < 1 or each.effect < 2 * PRECISE**0.5 for _, each in tests.nonlinearity)
+        linear = not curved(tests)
         return linear and (small or tests.heavy_tails < 1) and (colour <= MOST_LAGS // 2 or own.max() < 10 * PRECISE)
     return colour <= SIMPLE and plausible(tests)
