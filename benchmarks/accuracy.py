@@ -14,7 +14,6 @@ from joblib import Parallel, delayed
 from measure import geometric_mean, print_table, shared_tool
 
 import rankwise as rw
-from rankwise.identification.propose import PROPOSERS
 
 PLANTS, WINDOWS = 120, 6
 # A peer's diverged simulation counts as this error, so that one overflow can't decide a geometric mean.
@@ -28,7 +27,7 @@ def parts(fit):
 def ours(y, u, change=None):
     """``change`` is a proposer to leave out, or a constant of the method and another value for it."""
     if isinstance(change, str):
-        with mock.patch.dict(PROPOSERS, {change: lambda prepared: ()}):
+        with mock.patch.dict("rankwise.identification.propose.PROPOSERS", {change: lambda prepared: ()}):
             return rw.identify(y, u)
     if change:
         with mock.patch(f"rankwise.identification.{change[0]}", change[1]):

@@ -17,9 +17,10 @@ _FEWEST_MOVES = 20
 
 
 class Filler(NamedTuple):
-    """What the rows are, as a clause; and the value that they all hold, if they are not just the last rows."""
+    """What the rows are, as a clause; a flag for each row; and their one value, if they are not just the last."""
 
     description: str
+    rows: Array
     mark: float | None = None
 
 
@@ -27,10 +28,12 @@ class Filler(NamedTuple):
 def filler(signals: Sequence[Array]) -> Filler | None:
     """One row over and over at the end, or rows anywhere in which every signal has jumped to the same value."""
     if all((signal[-_PADDING_ROWS:] == signal[-1]).all() for signal in signals):
-        tail = min(int(np.argmax(signal[::-1] != signal[-1])) for signal in signals)
+        tail = min(int(np.argmax(signal[::-1] != signal[-1])) or len(signal) for signal in signals)
         if any(_ends_abruptly(signal[: len(signal) - tail + 1]) for signal in signals):
             values = ", ".join(dict.fromkeys(f"{signal[-1]:g}" for signal in signals))
-            return Filler(f"The last {tail} rows all hold {values:.60}")
+            return Filler(
+                f"The last {tail} rows all hold {values:.60}", np.arange(len(signals[0])) >= len(signals[0]) - tail
+            )
     first, *others = signals
     if not others or not (alike := first == others[0]).any():
         return None
@@ -43,7 +46,7 @@ def filler(signals: Sequence[Array]) -> Filler | None:
     filled = alike & (first == mark)
     if not any(_leaps(signal, filled) for signal in signals):
         return None
-    return Filler(f"Every signal jumps to {mark:g} in {filled.sum()} of the rows", mark)
+    return Filler(f"Every signal jumps to {mark:g} in {filled.sum()} of the rows", filled, mark)
 
 
 def _ends_abruptly(values: Array) -> bool:

@@ -97,6 +97,9 @@ class Evidence:
         samples = int(min(max(self.settling, slowest), self.record.longest)) + 2
         # Every sample of a slow response would cost much, and tell no more of its size than a few hundred.
         stride = 1 + samples // 200
+        # Samples a whole number of half periods apart could all fall where a ringing mode crosses zero.
+        angles = np.angle(self.poles[self.poles.imag > 0])
+        stride = max(range(stride, stride // 2, -1), key=lambda n: min(np.abs(np.sin(n * angles)).min(initial=1), 0.1))
         measure = partial(uncertainty.step, samples=samples // stride + 1, stride=stride)
         found = self.uncertainty.widened(measure(plant.core, plant.delay, self.uncertainty.deviations), measure)
         scale, inputs = prepared.u_scale.size / prepared.y_scale.size[:, None], len(plant.delay)
@@ -126,7 +129,10 @@ class Evidence:
         angles = np.append(np.geomspace(np.pi / record.longest, 3, 12), np.angle(self.poles[self.poles.imag > 0])[:12])
         found = uncertainty.response(plant.core, plant.delay, self.uncertainty.deviations, np.exp(1j * angles))
         ratios = np.nan_to_num(np.abs(found.value) / found.standard_error, nan=0.0, posinf=1e100)
-        return np.asarray(ratios.max(axis=(0, 1)) ** 2 < critical(1, len(ratios) * len(record.y)))[scale.vary]
+        largest = ratios.max(axis=(0, 1))[scale.vary]
+        # A model with parameters to spare may be unsure at each frequency, and yet show that some input acts.
+        acting = (largest == largest.max()) & self.refined.effective
+        return np.asarray((largest**2 < critical(1, len(ratios) * len(record.y))) & ~acting)
 
     @cached_property
     def collinear(self) -> Array:

@@ -55,7 +55,9 @@ def arx_orders(record: Record, most: int) -> tuple[Array, Array]:
     index = np.arange(len(scatter)).reshape(-1, channels)[::-1]
     ranked = np.r_[index[0, outputs:], index[1:].ravel(), index[0, :outputs]]
     scatter = scatter[np.ix_(ranked, ranked)]
-    factor = np.linalg.cholesky(scatter + np.diag(1e-12 * (scatter.diagonal() + 1)))[-outputs:]
+    rounding = 1e-15 * len(scatter) * count * max(np.abs(record.y).max(), np.abs(record.u).max(initial=0)) ** 2
+    # Centring leaves rounding in proportion to the sums before it, also in lags that are constant, as after a step.
+    factor = np.linalg.cholesky(scatter + np.diag(1e-12 * (scatter.diagonal() + 1) + rounding))[-outputs:]
     tails = [factor[:, len(record.u) + lags * channels :] for lags in range(most + 1)]
     covariances = np.array([tail @ tail.T for tail in tails]) / max(count, 1)
     price = outputs * channels * np.log(max(count, 2)) * np.arange(most + 1)

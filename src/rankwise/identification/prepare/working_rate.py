@@ -52,4 +52,9 @@ def most_active(record: Record) -> Record:
     ):
         if sum(each.stop - each.start for each in chosen) < budget / 2:
             chosen.append(part)
+    # An output that was logged for a while only needs a stretch of its own.
+    for seen in record.seen:
+        counts = [seen[part].sum() for part in stretches]
+        if 2 * max(seen[part].sum() for part in chosen) < max(counts):
+            chosen.append(stretches[int(np.argmax(counts))])
     return record.cut(sorted(chosen, key=lambda part: part.start))

@@ -12,7 +12,7 @@ from rankwise.identification.propose.subspace import aligned_guide, candidates, 
 from rankwise.results import Array
 
 # A pole is taken for unstable if it grows by this many factors of e over the record.
-GROWTH = 5
+GROWTH = 2
 
 
 def propose(prepared: Prepared) -> Iterator[StateSpace]:
@@ -36,8 +36,9 @@ def _predictors(prepared: Prepared, to_state: Array, scatter: Array, count: int)
     price = (2 * outputs + len(record.u)) * np.log(max(count, 2))
     found.sort(key=lambda each: count * np.linalg.slogdet(each.innovations)[1] + price * len(each.A))
     # An unstable plant shows in each of the best, and noise makes a pole of one or another stray outside.
-    if all(np.abs(np.linalg.eigvals(each.A)).max() > 1 + GROWTH / record.longest for each in found[:3]):
-        yield from (predictor(prepared, each) for each in found[:3])
+    unstable = [each for each in found[:3] if np.abs(np.linalg.eigvals(each.A)).max() > 1 + GROWTH / record.longest]
+    if len(unstable) == len(found[:3]):
+        yield from (predictor(prepared, each) for each in unstable)
 
 
 def _states(scatter: Array, count: int, outputs: int, past: int) -> Array:

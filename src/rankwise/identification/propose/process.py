@@ -16,8 +16,8 @@ from rankwise.identification.estimation.weighting import CAUTION, Weighting, cau
 from rankwise.identification.prepare.plan import Onset, Prepared
 from rankwise.identification.propose.process_forms import PairSearch, neighbours
 
-# A lag may be an integrator if the record spans fewer than this many of its time constants.
-SLOW = 50
+# A plant clearly settles if the record spans this many of its time constants.
+SPANNED = 50
 
 
 def propose(prepared: Prepared) -> Iterator[Process]:
@@ -55,6 +55,8 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
     arx, price = covariances[np.argmin(costs), 0, 0] + ROUNDING, np.log(record.values)
     found = {_forms(best.model): (best.model, best.bic)}
     may_rest = len(prepared.plan.onsets) == 1 and "rest" in prepared.plan.starts[1:]
+    # In open loop, one lag that is fitted to an integrator's response comes out long beside the record.
+    settles = inputs == 1 and not prepared.plan.feedback and abs(first.pairs[0].poles[0]) * record.longest > SPANNED
     parents = set[tuple[int, Form]]()
     for turn in range(4 + inputs):
         parent = best
@@ -62,14 +64,17 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
             # The neighbours are compared under their parent's noise model, and only the best gets one of its own.
             base = plain if not turn and not channel and best.weighting.noise[0].parameters else best
             own = base.model.pairs[channel].form
-            if (channel, own) in parents and inputs > 1:
+            # Cost budget: among several inputs, the neighbours of each form are tried once.
+            if inputs > 1 and (channel, own) in parents:
                 continue
-            parents |= {(channel, own)} if base is best else set()
-            forms = neighbours(own, optional_delay=delayed and not request.process)
-            forms = [form for form in forms if form.lags < own.lags or (channel, form) not in parents]
-            # An integrator first shows as a lag that is long beside the record.
-            slow = own.integrator or abs(base.model.pairs[channel].poles[0]) * record.longest < SLOW
-            forms = [form for form in forms if slow or not form.integrator]
+            if base is best:
+                parents.add((channel, own))
+            forms = [
+                form
+                for form in neighbours(own, optional_delay=delayed and not request.process)
+                if (form.order < own.order or form.lags < own.lags or (channel, form) not in parents)
+                and not (form.integrator and settles)
+            ]
             children = PairSearch(base, channel).best_of(forms, max(price, critical(1)))
             found |= {_forms(model): (model, base.bic + loss) for model, loss in children}
             if children and children[0][1] < price:

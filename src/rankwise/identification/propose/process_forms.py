@@ -64,18 +64,23 @@ class PairSearch:
 
 
 def neighbours(form: Form, optional_delay: bool) -> list[Form]:
-    """The forms one change away. A zero needs two poles, or the output would jump, and it often hides behind a lag."""
+    """The forms one change away. A zero needs two poles, or the output would jump."""
+    fewer = form._replace(lags=form.lags - 1, underdamped=form.underdamped and form.lags > 2)
     changes = [
         form._replace(lags=form.lags + 1),
-        form._replace(lags=form.lags - 1, underdamped=form.underdamped and form.lags > 2),
+        fewer,
         form._replace(lags=max(form.lags, 2), underdamped=not form.underdamped),
         form._replace(lags=form.lags + 2 * form.integrator - 1, integrator=not form.integrator, underdamped=False),
         form._replace(integrator=True, underdamped=False),
         form._replace(zero=not form.zero),
-        *[form._replace(lags=form.lags + 1, zero=True)] * (not form.zero),
-        *[form._replace(delay=not form.delay), form._replace(lags=form.lags + 1, delay=not form.delay)]
-        * optional_delay,
     ]
+    # A zero comes and goes with a pole that it nearly cancels.
+    if form.zero:
+        changes.append((form._replace(integrator=False) if form.integrator else fewer)._replace(zero=False))
+    else:
+        changes.append(form._replace(lags=form.lags + 1, zero=True))
+    if optional_delay:
+        changes += [form._replace(delay=not form.delay), form._replace(lags=form.lags + 1, delay=not form.delay)]
     return [each for each in dict.fromkeys(changes) if each != form and 0 <= each.lags <= 3 and each.order > each.zero]
 
 
@@ -83,7 +88,7 @@ def _starts(pair: Pair, form: Form) -> list[Pair]:
     """Pairs of the new form that answer about as late as this one, with time moved between the lags and the delay."""
     poles, delay = pair.poles, pair.delay
     lags = sorted((1 / abs(pole) for pole in poles), reverse=True)
-    if form.integrator != pair.form.integrator:
+    if form.integrator != pair.form.integrator and (form.integrator or form.zero or not pair.form.zero):
         lags = lags[1:] if form.integrator else [10 * (sum(lags) + delay + 10), *lags]
     options = [(lags[: form.lags], delay + sum(lags[form.lags :]))]
     while len(options[0][0]) < form.lags:

@@ -29,6 +29,7 @@ class Refined(NamedTuple):
         rivals: The other models that the record supports, with their Akaike weights.
         averaged: Whether it follows the average of the candidates, and is not a prediction-error fit.
         unstable: Whether an unstable plant, which was not allowed, explains the record far better.
+        effective: Whether it explains the record clearly better than noise about a constant does.
         tests: The score tests on the fit, where it has inputs and states to test.
     """
 
@@ -38,6 +39,7 @@ class Refined(NamedTuple):
     rivals: list[tuple[float, Model]]
     averaged: bool
     unstable: bool
+    effective: bool
     tests: ScoreTest | None
 
 
@@ -73,9 +75,11 @@ def refine(combined: Combined) -> Refined:
     fits += [] if unstable else predictors
     fit = constant[0] if no_effect < _least(fits) else min(fits, key=lambda fit: fit.bic, default=steady)
     if fit is steady or fit.bic > bar + critical(4) or not holds(fit, own := _tests(fit), steady, combined):
-        return Refined(combined, steady, covariance_of(steady.model, steady.weighting, 1.0), [], True, unstable, tests)
+        covariance = covariance_of(steady.model, steady.weighting, 1.0)
+        return Refined(combined, steady, covariance, [], True, unstable, steady.bic < no_effect < np.inf, tests)
     rivals, fit = _rivals(fit, fits), _whole_samples(fit, prepared)
-    return Refined(combined, fit, covariance_of(fit.model, fit.weighting, WEAK), rivals, False, unstable, own)
+    covariance = covariance_of(fit.model, fit.weighting, WEAK)
+    return Refined(combined, fit, covariance, rivals, False, unstable, fit.bic < no_effect < np.inf, own)
 
 
 def _tests(fit: Fit[Model]) -> ScoreTest | None:
