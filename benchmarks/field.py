@@ -25,6 +25,16 @@ ALSO_TRUE = {
     "short test": {"weak_excitation"},
     "one sinusoid": {"no_effect"},
     "heavy noise": {"weak_excitation"},
+    "padding": {
+        "feedback",
+        "no_effect",
+        "too_short",
+        "weak_excitation",
+        "drift",
+        "saturation",
+        "nonlinear",
+        "poor_fit",
+    },
     "unstable": {"feedback", "poor_fit", "drift"},
 }
 

@@ -88,6 +88,12 @@ def unstable(rng, _):
     return (reference - u) / gain, u
 
 
+def padded(rng, plant):
+    u = steps(rng, plant.settling + plant.delay, 8)
+    y, rows = noisy(rng, plant.respond(u)), rng.integers(5, len(u) // 10)
+    return (np.append(each, np.full(rows, each.min() - rng.uniform(0.5, 5) * np.ptp(each))) for each in (y, u))
+
+
 # Each fault: how its record is made, the code that should name it, and whether no model of it can be right.
 FAULTS = {
     "constant setpoint": (constant_setpoint, "feedback", True),
@@ -101,6 +107,7 @@ FAULTS = {
     "curve": (curved, "nonlinear", False),
     "heavy noise": (very_noisy, "poor_fit", False),
     "unstable": (unstable, "unstable", True),
+    "padding": (padded, "padding", False),
 }
 
 

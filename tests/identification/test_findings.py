@@ -74,3 +74,20 @@ def test_filler_rows_in_arrays_are_named_until_they_are_cut_or_missing(rows):
     assert fit.trust != "good"
     u[rows] = y[rows] = np.nan
     assert "padding" not in codes(rw.identify(y, u))
+
+
+def test_a_plant_that_is_off_or_cut_off_at_zero_is_not_padding():
+    rng, on = np.random.default_rng(0), np.arange(600) >= 50
+    u = on * (5 + 0.1 * rng.standard_normal(600))
+    y = np.convolve(u, 0.1 * 0.9 ** np.arange(200))[:600] + on * 0.05 * rng.standard_normal(600)
+    assert "padding" not in codes(rw.identify(y, u))
+    u = np.repeat([0.0, 1, 0, 1, 1, 0, 1, 0], 75)
+    y = np.convolve(u, 0.2 * 0.8 ** np.arange(200))[:600] + 0.02 * rng.standard_normal(600)
+    assert "padding" not in codes(rw.identify(np.where(y < 0.07, 0, y), u))
+
+
+def test_a_mode_whose_period_is_whole_samples_is_not_called_uncertain():
+    rng, k = np.random.default_rng(0), np.arange(2000)
+    u = rng.standard_normal(2000)
+    y = np.convolve(u, np.diff(0.9995**k * np.sin(2 * np.pi * k / 11), prepend=0))[:2000]
+    assert rw.identify(y + 0.05 * y.std() * rng.standard_normal(2000), u).trust == "good"

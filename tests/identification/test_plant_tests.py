@@ -109,3 +109,20 @@ def test_a_single_step_is_scored_on_stretches_in_which_the_output_moves():
     held = rw.identify(y, u).held_out
     assert np.ptp(y[held.scored[0]]) > 0.8 * np.ptp(y)
     assert held.validation.fit_percent > 90
+
+
+@pytest.mark.parametrize(("samples", "step"), [(300, 10), (600, 20), (2000, 30)])
+def test_a_step_within_the_horizon_leaves_constant_lags_and_still_gives_the_gain(samples, step):
+    u = (np.arange(samples) >= step) * 1.0
+    y = 1 - np.exp(-np.maximum(np.arange(samples) - step, 0) / 30)
+    fit = rw.identify(y + 0.02 * np.random.default_rng(0).standard_normal(samples), u)
+    assert fit.dc_gain().value.item() == pytest.approx(1, abs=0.03)
+
+
+def test_an_output_that_is_logged_only_for_a_while_is_searched_too():
+    rng = np.random.default_rng(0)
+    u = rng.standard_normal(3000)
+    y = np.outer(np.convolve(u, 0.8 ** np.arange(100))[:3000], np.ones(12)) + 0.05 * rng.standard_normal((3000, 12))
+    y[:1500] *= 1.01
+    y[:-100, 5] = np.nan
+    np.testing.assert_allclose(rw.identify(y, u).dc_gain().value, 5, rtol=0.03)

@@ -126,3 +126,12 @@ def test_a_plant_that_settles_within_a_sample_has_its_gain_and_a_dead_time_withi
     assert fit.trust == "good"
     assert fit[0, 0].gain.value == pytest.approx(1, abs=0.03)
     assert fit[0, 0].dead_time.value + fit[0, 0].dead_time.standard_error < 1
+
+
+def test_correlated_inputs_get_no_integrator_that_a_zero_would_cancel():
+    rng, k = np.random.default_rng(102), np.arange(1000)
+    u = np.repeat(rng.choice([-1.0, 1.0], (67, 2)), 15, axis=0)[:1000] @ [[1, 0.8], [0, 0.4]]
+    steps = 1 - np.exp(-np.maximum(k - 5, 0) / 10), 1 - (7 * np.exp(-k / 7) - 4 * np.exp(-k / 4)) / 3
+    y = sum(np.convolve(np.diff(step, prepend=0), each)[:1000] for step, each in zip(steps, u.T, strict=True))
+    fit = rw.identify_process(y + 0.05 * rng.standard_normal(1000), u)
+    np.testing.assert_allclose(fit.dc_gain().value, 1, atol=0.04)

@@ -58,7 +58,8 @@ def _thinned(models: Sequence[StateSpace], share: float) -> Iterator[StateSpace]
     for turn, order in enumerate(sorted({model.order for model in models})):
         group = [model for model in models if model.order == order]
         count = max(min(1 + (share > FEW), len(group)), round(share * len(group)))
-        yield from (group[(turn * (count > 1) + k * len(group) // count) % len(group)] for k in range(count))
+        first = turn if count > 1 else 0
+        yield from (group[(first + k * len(group) // count) % len(group)] for k in range(count))
 
 
 def _worth_their_work(models: Sequence[StateSpace], record: Record) -> Sequence[StateSpace]:

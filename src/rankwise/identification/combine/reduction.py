@@ -103,7 +103,7 @@ def reductions(
             break
     # Not every order is proposed, so after a leap to the average the last model may hold modes that it does not need.
     leapt = request.order is None and len(ladder) > 1 and ladder[-1].distance <= 1 and ladder[-2].distance > NEAR
-    while leapt and below.order - 1 not in (-1, 0, *prepared.plan.orders):
+    while leapt and below.order > 1 and below.order - 1 not in prepared.plan.orders:
         model, _, reduced = reducer([_pruned(below)], NEAR)
         if reduced.distance > 1:
             break

@@ -61,7 +61,10 @@ def recursion(feedback: Sequence[float], rows: Array, spans: Sequence[slice] = (
 
 def solve_band(band: Array, rows: Array) -> Array:
     """``y[k] + band[k, -2] y[k-1] + band[k, -3] y[k-2] + ... = rows[k]`` for each row. It may overwrite ``rows``."""
-    solved: Array = lapack.dtbtrs(band.T, rows.T, "U", "T", "U", True)[0].T if rows.size else rows
+    # Solving with the transposed upper triangle runs on inner products, which are quicker than column updates.
+    solved: Array = (
+        lapack.dtbtrs(band.T, rows.T, uplo="U", trans="T", diag="U", overwrite_b=True)[0].T if rows.size else rows
+    )
     return solved
 
 
@@ -85,7 +88,8 @@ def propagated(a: Array, drive: Array, spans: Sequence[slice] = ()) -> Array:
     count, samples, order = drive.shape
     if len(spans) > 1:
         return np.hstack([propagated(a, drive[:, span]) for span in spans])
-    # Row i of the band ends at state i of a sample, so the rows of A move left by one place each.
+    # With the states of all samples in one vector, the band has a row of 2 * order entries for each. That of state i
+    # holds -A[i] from column order - 1 - i. A stride of one less than a row makes that skew.
     skewed = np.zeros(2 * order**2)
     skewed[order - 1 : order - 1 + order * (2 * order - 1)].reshape(order, -1)[:, :order] = -a
     band = skewed[None].repeat(min(samples, PIECE), axis=0).reshape(-1, 2 * order)

@@ -103,7 +103,7 @@ def solve_normal(matrix: Array, right: Array) -> Array:
             shifted = matrix.copy()
             shifted.ravel()[:: len(matrix) + 1] = (1 + jitter) * matrix.diagonal() + 1e-200
             solution: Array
-            _, solution, failed = lapack.dposv(shifted.T, right, False, True)
+            _, solution, failed = lapack.dposv(shifted.T, right, overwrite_a=True)
             if not failed:
                 return solution
     return np.zeros(right.shape)
@@ -154,7 +154,7 @@ def minimise(
     parameters are fitted.
     """
     base, trial, cost, damping, count = model, model, np.inf, 1e-3, len(model.linear)
-    best = np.zeros(count)
+    its_correction = np.zeros(count)
     for iteration in range(iterations + 1):
         point = trial.linearised(full=iteration < iterations)
         total = with_prior(gram(point, weighting), point, trial.linear, strength)
@@ -163,19 +163,21 @@ def minimise(
         reached = float(total[-1, -1] - correction @ total[:count, -1])
         gain = cost - reached
         if gain > 0:
-            best, cost, base, equations, damping = correction, reached, trial, total, damping / 8
+            base, its_correction, cost, equations, damping = trial, correction, reached, total, damping / 8
         else:
             damping = max(damping * 16, 1e-2)
         if len(total) == count + 1 or not math.isfinite(cost) or abs(gain) < tol or damping > 1e3:
             break
         step = _damped_step(base, equations, count, damping)
         promised = cost - (equations[-1, -1] - step @ equations[:-1, -1])
+        # The goal is out of reach if a full step promises under a third of the way, or if the steps that are left would
+        # fall short at the present pace. A failed step has no pace, and is credited with a tenth of the promise.
         if damping <= 1e-3 and (promised < tol or cost - 3 * promised > goal):
             break
         if iteration > 1 and cost - (iterations - iteration) * max(gain, promised / 10) > goal:
             break
         trial = base.stepped(step)
-    return base.stepped(best), cost
+    return base.stepped(its_correction), cost
 
 
 def _damped_step(model: Model, equations: Array, count: int, damping: float) -> Array:

@@ -129,6 +129,7 @@ def _without_zeros(part: Array, zeros: Array) -> Array:
     rows, band = part[None].repeat(len(zeros), axis=0), (-zeros).repeat(2 * len(part)).reshape(len(zeros), -1)
     memory = np.minimum((1 / (1 - zeros)).astype(int), len(part))
     rows[:, 0] += part.cumsum()[memory - 1] / memory * zeros / (1 - zeros)
+    # The rows are solved as one signal, so the first sample of each is cut off from the row before.
     band[:, 0] = 0.0
     return solve_band(band.reshape(-1, 2), rows.reshape(1, -1)).reshape(rows.shape)
 

@@ -126,6 +126,7 @@ class Process(NamedTuple):
         """The precision that is left where the record says nothing of a time constant's logarithm or a dead time."""
         precisions = []
         for pair in self.pairs:
+            # A sudden pair's dead time is anywhere within one sample, which is a variance of a twelfth.
             late = 12.0 if pair.sudden else self.signals.record.longest**-2.0
             precisions += [PRECISION] * pair.form.lags + [late] * pair.form.delay
         return np.diag(precisions)

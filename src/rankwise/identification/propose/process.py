@@ -1,6 +1,7 @@
 """Process models: a gain, a few lags and a dead time for each pair, grown from one lag for as long as BIC falls."""
 
 from collections.abc import Iterator
+from operator import itemgetter
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from rankwise.identification.estimation.record import Record
 from rankwise.identification.estimation.regression import arx_orders, horizon
 from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.weighting import CAUTION, Weighting, cautious_weighting, simulation_weighting
+from rankwise.identification.prepare.dead_time import TERMS
 from rankwise.identification.prepare.plan import Onset, Prepared
 from rankwise.identification.propose.process_forms import PairSearch, neighbours
 
@@ -39,8 +41,13 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
     request, inputs = prepared.request, len(onsets)
     signals = record.signals(prepared.plan.assumptions._replace(delay=(0,) * inputs, feedthrough=False))
     delayed = request.delay is None and (request.form is None or request.form.delay)
-    pairs = tuple(pair_of(Form(1, delay=delayed), [onset.time_constant], onset.delay * delayed) for onset in onsets)
-    first = minimise(process_of(pairs, signals), Weighting(record, [Arma(variance=WEAK)]), 3, WEAK, 1.0)[0]
+    # Inputs that move together can take each other's part, so with several, slower lags are tried as a start too.
+    starts = [
+        [pair_of(Form(1, delay=delayed), [slower * onset.time_constant], onset.delay * delayed) for onset in onsets]
+        for slower in ((1, TERMS) if inputs > 1 else (1,))
+    ]
+    rough = Weighting(record, [Arma(variance=WEAK)])
+    first = min((minimise(process_of(pairs, signals), rough, 3, WEAK, 1.0) for pairs in starts), key=itemgetter(1))[0]
     # The first forms are compared by simulation, as a noise model could hide all that one lag gets wrong.
     first = minimise(first, simulation_weighting(record, residual(first)), 5, WEAK, 0.5)[0]
     plain, best = Fit(first, simulation_weighting(record, residual(first)), np.inf), _settled(first)
@@ -57,16 +64,17 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
     may_rest = len(prepared.plan.onsets) == 1 and "rest" in prepared.plan.starts[1:]
     # In open loop, one lag that is fitted to an integrator's response comes out long beside the record.
     settles = inputs == 1 and not prepared.plan.feedback and abs(first.pairs[0].poles[0]) * record.longest > SPANNED
-    parents = set[tuple[int, Form]]()
+    parents, searched = set[tuple[int, Form]](), dict[int, Fit[Process]]()
     for turn in range(4 + inputs):
         parent = best
         for channel in range(inputs):
             # The neighbours are compared under their parent's noise model, and only the best gets one of its own.
             base = plain if not turn and not channel and best.weighting.noise[0].parameters else best
             own = base.model.pairs[channel].form
-            # Cost budget: among several inputs, the neighbours of each form are tried once.
-            if inputs > 1 and (channel, own) in parents:
+            # A pair's neighbours are tried again only if the model has changed since.
+            if searched.get(channel) is base:
                 continue
+            searched[channel] = base
             if base is best:
                 parents.add((channel, own))
             forms = [

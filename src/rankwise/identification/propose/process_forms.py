@@ -6,6 +6,7 @@ from rankwise.identification.estimation.least_squares import minimise
 from rankwise.identification.estimation.prediction_error import WEAK, Fit
 from rankwise.identification.estimation.process import Process, process_of
 from rankwise.identification.estimation.process_pair import Form, Pair, pair_of
+from rankwise.identification.estimation.record import Signals
 from rankwise.identification.estimation.significance import critical
 
 
@@ -14,34 +15,24 @@ class PairSearch:
 
     def __init__(self, parent: Fit[Process], channel: int) -> None:
         self.model, self.weighting, self.channel = parent.model, parent.weighting, channel
-        pairs, self.signals = list(self.model.pairs), self.model.signals
-        self.pair, record = pairs.pop(channel), self.signals.record
-        self.price = float(np.log(record.values))
-        if pairs:
-            others, assumptions = [k for k in range(len(record.u)) if k != channel], self.signals.assumptions
-            rest = Process(
-                tuple(pairs), self.model.D, record.inputs(others).signals(assumptions._replace(delay=(0,) * len(pairs)))
-            )
-            table = rest.linearised(full=True).rows(0, slice(None))
-            direct = table[:-1] / (np.sqrt(np.mean(table[:-1] ** 2, axis=1, keepdims=True)) + 1e-100)
-            alone = record.inputs([channel]).signals(assumptions._replace(delay=(0,)))
-            self.signals = alone._replace(target=table[-1:], direct=direct)
+        self.pair, self.price = self.model.pairs[channel], float(np.log(self.weighting.record.values))
+        self.signals = self.model.signals if len(self.model.pairs) == 1 else _alone(self.model, channel)
 
     def given(self, form: Form) -> Process:
         return self._joined(self._fitted(form, np.inf)[0])
 
     def best_of(self, forms: list[Form], margin: float) -> list[tuple[Process, float]]:
-        """The models that lose less BIC than ``margin`` to their parent, with that loss, best first."""
+        """Best first, with the BIC that each loses to the parent: under ``margin``, and twice that to the best."""
         alone, cost = minimise(process_of([self.pair], self.signals), self.weighting, 0, WEAK)
         own, fits = cost + self.price * alone.parameters, list[tuple[Process, float]]()
         for form in forms:
             fits.append(self._fitted(form, min([own, *(fit[1] for fit in fits)])))
         fits.sort(key=lambda fit: fit[1])
-        limit = min([own, *(fit[1] for fit in fits[:1])]) + 2 * margin
-        return [(self._joined(model), cost - own) for model, cost in fits if cost < min(limit, own + margin)]
+        limit = min([own + margin, *(cost + 2 * margin for _, cost in fits)])
+        return [(self._joined(model), cost - own) for model, cost in fits if cost < limit]
 
     def _joined(self, alone: Process) -> Process:
-        if self.signals is self.model.signals:
+        if len(self.model.pairs) == 1:
             return alone
         pairs = [*self.model.pairs[: self.channel], *alone.pairs, *self.model.pairs[self.channel + 1 :]]
         return minimise(process_of(pairs, self.model.signals), self.weighting, 0, WEAK)[0]
@@ -61,6 +52,16 @@ class PairSearch:
             fits.append(minimise(model, weighting, 5, WEAK, 0.5, rival + critical(1) - self.price * model.parameters))
         model, cost = min(fits, key=lambda fit: fit[1])
         return model, cost + self.price * model.parameters
+
+
+def _alone(model: Process, channel: int) -> Signals:
+    """The signals of one pair: its input, what the others leave of the output, and their derivatives as regressors."""
+    record, assumptions = model.signals.record, model.signals.assumptions
+    others = [k for k in range(len(record.u)) if k != channel]
+    rest = record.inputs(others).signals(assumptions._replace(delay=(0,) * len(others)))
+    table = Process(tuple(model.pairs[k] for k in others), model.D, rest).linearised(full=True).rows(0, slice(None))
+    direct = table[:-1] / (np.sqrt(np.mean(table[:-1] ** 2, axis=1, keepdims=True)) + 1e-100)
+    return record.inputs([channel]).signals(assumptions._replace(delay=(0,)))._replace(target=table[-1:], direct=direct)
 
 
 def neighbours(form: Form, optional_delay: bool) -> list[Form]:
