@@ -53,8 +53,9 @@ class Validator:
         record, point, size = self.weighting.record, model.linearised(full=False), len(model.linear) + 1
         grams, tables = np.zeros((FOLDS + 1, size, size)), []
         for output, place in enumerate(point.places):
-            tables.append(point.rows(output, slice(None)))
-            white = self.weighting.whitened(output, tables[-1])
+            table = point.rows(output, slice(None))
+            white = self.weighting.whitened(output, table)
+            tables.append((table, white))
             parts = np.zeros((FOLDS + 1, len(place), len(place)))
             for fold, run in self._runs[output]:
                 parts[fold] += white[:, run] @ white[:, run].T
@@ -62,10 +63,11 @@ class Validator:
         total = with_prior(grams.sum(axis=0), point, model.linear, 1.0)
         steps = np.array([solve_normal(part[:-1, :-1], part[:-1, -1]) for part in (*(total - grams[:-1]), total)])
         squares = np.empty((3, len(tables)))
-        for output, (place, table) in enumerate(zip(point.places, tables, strict=True)):
-            each, seen = table[-1] - steps[:, place[:-1]] @ table[:-1], record.seen[output]
+        for output, (place, (table, white)) in enumerate(zip(point.places, tables, strict=True)):
+            weights = np.concatenate([-steps, np.ones((FOLDS + 1, 1))], axis=1)[:, place]
+            each, seen = weights @ table, record.seen[output]
             own, left_out = each[-1][seen], each.take(self._left_out[output])
-            white = self.weighting.whitened(output, each[-1:])[0]
+            white = weights[-1] @ white
             squares[:, output] = np.array([own @ own, left_out @ left_out, white @ white]) / max(len(own), 1) + ROUNDING
         return Validated(model.stepped(steps[-1]), *squares)
 

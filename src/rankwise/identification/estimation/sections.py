@@ -128,12 +128,15 @@ def breaches(sections: Sections, step: Array, radius: float) -> list[tuple[Array
     return found
 
 
+def feedback_of(block: Array) -> list[float]:
+    """The recursion that has this block's poles."""
+    centre = block.item(0)
+    return [centre] if len(block) == 1 else [2 * centre, block.item(2) - centre**2]
+
+
 def filtered(block: Array, signals: Array, spans: Sequence[slice], out: Array) -> None:
     """Write ``F`` with ``(I - block / z)^-1 = F[0] I + F[1] twist`` applied to each row of ``signals``, per span."""
-    centre = block.item(0)
-    if len(block) == 1:
-        out[0] = recursion([centre], signals, spans)
-    else:
-        plain = recursion([2 * centre, block.item(2) - centre**2], signals, spans)
-        out[1] = lagged(plain, spans)
-        np.subtract(plain, centre * out[1], out=out[0])
+    out[0] = recursion(feedback_of(block), signals, spans)
+    if len(block) == 2:
+        out[1] = lagged(out[0], spans)
+        out[0] -= block.item(0) * out[1]

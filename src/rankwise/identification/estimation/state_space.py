@@ -9,10 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rankwise.identification.estimation.derivatives import Derivatives
+from rankwise.identification.estimation.filters import lagged, recursion
 from rankwise.identification.estimation.least_squares import Linearisation
 from rankwise.identification.estimation.prior import PRECISION, gauge, linear_prior
 from rankwise.identification.estimation.record import Record, Signals
-from rankwise.identification.estimation.sections import Sections, breaches, filtered, from_poles, modal, moved
+from rankwise.identification.estimation.sections import (
+    Sections,
+    breaches,
+    feedback_of,
+    filtered,
+    from_poles,
+    modal,
+    moved,
+)
 from rankwise.results import Array
 
 # From this many products for each output, it pays to take those of several outputs together.
@@ -85,7 +94,18 @@ class StateSpace(NamedTuple):
         return np.asarray(states)
 
     def fitted(self) -> Array:
-        return np.asarray(self.sections.C @ self.states() + self.D @ self.signals.direct)
+        (a, c, blocks), signals = self.sections, self.signals
+        total: Array = self.D @ signals.direct
+        if len(c) > 1:
+            return np.asarray(total + c @ self.states())
+        # For one output, each section is a transfer function, and one row through its denominator is enough.
+        spans, turned = signals.record.spans, c @ self.sections.twist - c * a.diagonal()
+        for block in blocks:
+            pushed = c[:, block] @ self.B[block] @ signals.drive
+            if block.stop - block.start == 2:
+                pushed += lagged(turned[:, block] @ self.B[block] @ signals.drive, spans)
+            total += recursion(feedback_of(a[block, block]), pushed, spans)
+        return total
 
     def linearised(self, full: bool) -> Linearisation:
         signals, full = self.signals, full and self.order > 0

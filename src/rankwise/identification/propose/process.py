@@ -97,7 +97,9 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
         noise = best.weighting.noise[0]
         described = request.process or (noise.parameters <= MOST_LAGS // 2 and noise.variance < 2 * arx)
         finished = best is parent and parents.issuperset(enumerate(_forms(best.model)))
-        if finished or (turn and not described and noise.variance > CAUTION**4):
+        # Filled gaps flatter the ARX model, and several pairs need a turn to adjust to each other.
+        evident = turn > 0 or (inputs == 1 and record.seen.all())
+        if finished or (evident and not described and noise.variance > CAUTION**4):
             break
     close = [
         each for each in found.values() if each[1] < best.bic + critical(1) and _forms(each[0]) != _forms(best.model)
