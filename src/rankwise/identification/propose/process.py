@@ -63,7 +63,7 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
     found = {_forms(best.model): (best.model, best.bic)}
     may_rest = len(prepared.plan.onsets) == 1 and "rest" in prepared.plan.starts[1:]
     # In open loop, one lag that is fitted to an integrator's response comes out long beside the record.
-    settles = inputs == 1 and not prepared.plan.feedback and abs(first.pairs[0].poles[0]) * record.longest > SPANNED
+    settles = not prepared.plan.feedback and all(abs(pair.poles[0]) * record.longest > SPANNED for pair in first.pairs)
     parents, searched = set[tuple[int, Form]](), dict[int, Fit[Process]]()
     for turn in range(4 + inputs):
         parent = best
