@@ -16,7 +16,7 @@ from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.weighting import CAUTION, Weighting, cautious_weighting, simulation_weighting
 from rankwise.identification.prepare.dead_time import TERMS
 from rankwise.identification.prepare.plan import Onset, Prepared
-from rankwise.identification.propose.process_forms import PairSearch, neighbours
+from rankwise.identification.propose.process_forms import RIVALS, PairSearch, neighbours
 
 # A plant clearly settles if the record spans this many of its time constants.
 SPANNED = 50
@@ -85,7 +85,7 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
             ]
             children = PairSearch(base, channel).best_of(forms, max(price, critical(1)))
             found |= {_forms(model): (model, base.bic + loss) for model, loss in children}
-            if children and children[0][1] < price:
+            if children and children[0][1] < (1.0 if base is best else price):
                 # A child that fits about as well as its parent has about the same noise.
                 model, loss = children[0]
                 fit = _settled(model, best.weighting if base is best and loss > -critical(1) else None)
@@ -105,7 +105,7 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
         each for each in found.values() if each[1] < best.bic + critical(1) and _forms(each[0]) != _forms(best.model)
     ]
     others = [model for model, _ in sorted(close, key=lambda each: each[1]) if model.signals is best.model.signals]
-    return [best.model, *others[: 3 * described]], described
+    return [best.model, *others[: RIVALS * described]], described
 
 
 def _settled(model: Process, weighting: Weighting | None = None) -> Fit[Process]:

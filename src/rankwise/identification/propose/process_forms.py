@@ -9,6 +9,9 @@ from rankwise.identification.estimation.process_pair import Form, Pair, pair_of
 from rankwise.identification.estimation.record import Signals
 from rankwise.identification.estimation.significance import critical
 
+# Cost budget: the models that are kept beside the best.
+RIVALS = 3
+
 
 class PairSearch:
     """Fits other forms of one pair, in a model of one output. The other pairs are regressors, by their derivatives."""
@@ -29,7 +32,7 @@ class PairSearch:
             fits.append(self._fitted(form, min([own, *(fit[1] for fit in fits)])))
         fits.sort(key=lambda fit: fit[1])
         limit = min([own + margin, *(cost + 2 * margin for _, cost in fits)])
-        return [(self._joined(model), cost - own) for model, cost in fits if cost < limit]
+        return [(self._joined(model), cost - own) for model, cost in fits[:RIVALS] if cost < limit]
 
     def _joined(self, alone: Process) -> Process:
         if len(self.model.pairs) == 1:
