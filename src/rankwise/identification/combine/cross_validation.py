@@ -62,12 +62,11 @@ class Validator:
             add_at(grams, place, parts)
         total = with_prior(grams.sum(axis=0), point, model.linear, 1.0)
         steps = np.array([solve_normal(part[:-1, :-1], part[:-1, -1]) for part in (*(total - grams[:-1]), total)])
-        squares = np.empty((3, len(tables)))
+        squares, weights = np.empty((3, len(tables))), np.concatenate([-steps, np.ones((FOLDS + 1, 1))], axis=1)
         for output, (place, (table, white)) in enumerate(zip(point.places, tables, strict=True)):
-            weights = np.concatenate([-steps, np.ones((FOLDS + 1, 1))], axis=1)[:, place]
-            each, seen = weights @ table, record.seen[output]
+            each, seen = weights[:, place] @ table, record.seen[output]
             own, left_out = each[-1][seen], each.take(self._left_out[output])
-            white = weights[-1] @ white
+            white = weights[-1, place] @ white
             squares[:, output] = np.array([own @ own, left_out @ left_out, white @ white]) / max(len(own), 1) + ROUNDING
         return Validated(model.stepped(steps[-1]), *squares)
 

@@ -61,11 +61,11 @@ def recursion(feedback: Sequence[float], rows: Array, spans: Sequence[slice] = (
 
 def solve_band(band: Array, rows: Array) -> Array:
     """``y[k] + band[k, -2] y[k-1] + band[k, -3] y[k-2] + ... = rows[k]`` for each row. It may overwrite ``rows``."""
+    if not rows.size:
+        return rows
     # Solving with the transposed upper triangle runs on inner products, which are quicker than column updates.
-    solved: Array = (
-        lapack.dtbtrs(band.T, rows.T, uplo="U", trans="T", diag="U", overwrite_b=True)[0].T if rows.size else rows
-    )
-    return solved
+    solved: Array = lapack.dtbtrs(band.T, rows.T, uplo="U", trans="T", diag="U", overwrite_b=True)[0]
+    return solved.T
 
 
 def _in_blocks(feedback: Sequence[float], rows: Array) -> Array:

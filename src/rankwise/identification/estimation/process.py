@@ -150,8 +150,8 @@ def _derivatives(pair: Pair, whole: int, u: Array, drive: Array, signals: Signal
     by_numerator = b[0].real.T @ through[0].T + d[0].real[:, None] * u
     by_start = through[1:].transpose(2, 0, 1).reshape(-1, len(u))
     linear = np.ascontiguousarray(np.concatenate([by_numerator, by_start]))
-    sizes = START * (linear * linear).max(axis=1)
-    sizes[: len(by_numerator)] = np.vecdot(by_numerator, by_numerator) / len(u)
+    peaks = np.square(linear[len(by_numerator) :]).max(axis=1)
+    sizes = np.concatenate([np.vecdot(by_numerator, by_numerator) / len(u), START * peaks])
     if not count:
         return linear, linear[:0], sizes
     before = lagged(_states(pair, a[0].real, b[0].real, drive, signals).T, spans)

@@ -14,12 +14,13 @@ from rankwise.identification.estimation.record import Record
 from rankwise.identification.estimation.regression import arx_orders, horizon
 from rankwise.identification.estimation.significance import critical
 from rankwise.identification.estimation.weighting import CAUTION, Weighting, cautious_weighting, simulation_weighting
-from rankwise.identification.prepare.dead_time import TERMS
 from rankwise.identification.prepare.plan import Onset, Prepared
 from rankwise.identification.propose.process_forms import RIVALS, PairSearch, neighbours
 
 # A plant clearly settles if the record spans this many of its time constants.
 SPANNED = 50
+# The second start of a model of several inputs has lags this many times as long as the first.
+SLOWER = 4
 
 
 def propose(prepared: Prepared) -> Iterator[Process]:
@@ -44,7 +45,7 @@ def _search(prepared: Prepared, record: Record, onsets: tuple[Onset, ...]) -> tu
     # Inputs that move together can take each other's part, so with several, slower lags are tried as a start too.
     starts = [
         [pair_of(Form(1, delay=delayed), [slower * onset.time_constant], onset.delay * delayed) for onset in onsets]
-        for slower in ((1, TERMS) if inputs > 1 else (1,))
+        for slower in ((1, SLOWER) if inputs > 1 else (1,))
     ]
     rough = Weighting(record, [Arma(variance=WEAK)])
     first = min((minimise(process_of(pairs, signals), rough, 3, WEAK, 1.0) for pairs in starts), key=itemgetter(1))[0]

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import lfilter
 
+from rankwise.identification.estimation.filters import low_passed
 from rankwise.identification.nonlinear.fitting import PRIOR, Problem, effort, respond, solve, weighting
 from rankwise.identification.nonlinear.loops import BEND, LINE, STEP
 from rankwise.identification.nonlinear.model import CurveModel, term_values
@@ -110,8 +110,7 @@ def more_states(test: ScoreTest) -> Iterator[tuple[float, CurveModel]]:
     means = signals.mean(axis=0)
     for time in np.geomspace(0.5, max(len(signals) / 4, 1), 5) if len(sources) else ():
         pole = np.exp(-1 / time)
-        lagged = [lfilter([0, 1 - pole], [1, -pole], signals[span] - means, axis=0) for span in test.samples.spans]
-        gains = test.gains(np.vstack(lagged), rows)
+        gains = test.gains(low_passed((signals - means).T, time, test.samples.spans).T, rows)
         matrix, free = (np.insert(np.insert(part, n, 0, axis=0), n, 0, axis=1) for part in (model.matrix, model.free))
         best = int(gains.argmax())
         matrix[n, n], matrix[n, sources[best] + (sources[best] >= n)] = pole, 1 - pole
